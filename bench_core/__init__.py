@@ -1,0 +1,55 @@
+"""Discovering partial differential equations from scarce, noisy measurements.
+
+The names below are the public interface, for scripts and for plugins alike.
+"""
+
+from bench_core.data.fields import Fields
+from bench_core.data.grid import Boundary, Grid
+from bench_core.data.noise import estimate_noise
+from bench_core.data.stencils import central_weights, differentiate, stencil
+from bench_core.equations.equation import Equation
+from bench_core.equations.library import Library
+from bench_core.equations.terms import Derivative, Term, diffusion
+from bench_core.errors import InputError, Skip
+from bench_core.files import write_atomically
+from bench_core.paths import cache_dir
+from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
+from bench_core.spec.method import Method
+from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
+from bench_core.spec.problem import Budget, Context, Problem
+from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
+
+__all__ = [
+    "SPEC_VERSION",
+    "AsMeasured",
+    "Boundary",
+    "Budget",
+    "Context",
+    "Derivative",
+    "Discoverer",
+    "Discovery",
+    "Equation",
+    "Fields",
+    "Grid",
+    "InputError",
+    "Library",
+    "Method",
+    "Metric",
+    "Outcome",
+    "Points",
+    "Problem",
+    "Reconstruction",
+    "Reconstructor",
+    "Refiner",
+    "Rival",
+    "Skip",
+    "Term",
+    "cache_dir",
+    "central_weights",
+    "differentiate",
+    "diffusion",
+    "estimate_noise",
+    "hookimpl",
+    "stencil",
+    "write_atomically",
+]

@@ -1,0 +1,1 @@
+"""Grids, sampled fields, dataset generators and file readers."""

@@ -1,0 +1,1 @@
+"""Terms, candidate libraries and systems of equations."""

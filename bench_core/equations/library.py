@@ -1,0 +1,47 @@
+"""The candidate terms from which an equation is chosen."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+from bench_core.equations.terms import Derivative, Term, spatial_operator
+
+DEFAULT_DERIVATIVES = {1: ("x", "xx", "xxx", "xxxx"), 2: ("x", "y", "lap")}
+
+
+@dataclass(frozen=True)
+class Library:
+    """For each field, the terms that its time derivative may hold."""
+
+    terms: Mapping[str, tuple[Term, ...]]
+
+    @classmethod
+    def build(
+        cls, fields: Sequence[str], ndim: int, degree: int = 3, derivatives: Sequence[str] | None = None
+    ) -> "Library":
+        """Monomials up to `degree`, alone and times each derivative of each field.
+
+        Two fields in two dimensions give the paper's 70 terms; `derivatives=()` gives its polynomial library.
+        """
+        names = DEFAULT_DERIVATIVES[ndim] if derivatives is None else derivatives
+        operators = dict.fromkeys(spatial_operator(name, ndim) for name in names)
+        monomials = [
+            Term.product(factors, fields).powers
+            for size in range(degree + 1)
+            for factors in combinations_with_replacement([Derivative(field) for field in fields], size)
+        ]
+        multipliers = [None, *(Derivative(field, operator) for field in fields for operator in operators)]
+        terms = tuple(Term(powers, derivative) for derivative in multipliers for powers in monomials)
+        return cls(dict.fromkeys(fields, terms))
+
+    def including(self, extra: Mapping[str, Iterable[Term]]) -> "Library":
+        """This library with further terms for some fields."""
+        return Library({f: tuple(dict.fromkeys((*own, *extra.get(f, ())))) for f, own in self.terms.items()})
+
+    @property
+    def all_terms(self) -> tuple[Term, ...]:
+        """Each term that any field may hold, once."""
+        return tuple(dict.fromkeys(term for own in self.terms.values() for term in own))
+
+    def __getitem__(self, field: str) -> tuple[Term, ...]:
+        return self.terms[field]

@@ -1,0 +1,1 @@
+"""What a plugin receives, what it returns, and how it is registered."""

@@ -1,0 +1,67 @@
+"""A method is a reconstructor and a discoverer, optionally followed by a refinement."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import ValidationError
+
+from bench_core.errors import InputError, Skip
+from bench_core.spec.parts import AsMeasured, Discoverer, Part, Reconstructor, Refiner
+from bench_core.spec.problem import Budget, Context, Problem
+from bench_core.spec.results import Outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The parts' settings share one namespace: `--set NAME.SETTING=VALUE` reaches every part that declares it."""
+
+    name: str
+    reconstructor: Reconstructor = field(default_factory=AsMeasured)
+    discoverer: Discoverer
+    refiner: Refiner | None = None
+    description: str = ""
+    notes: Mapping[str, str] = field(default_factory=dict)
+    """For a budget, a footnote that the tables attach to this method."""
+
+    def run(self, problem: Problem, context: Context) -> Outcome:
+        """The paper's three stages."""
+        if problem.measurements.has_gaps and not all(part.handles_gaps for part in self.parts.values()):
+            raise Skip(f"{self.name} cannot handle gaps in the measurements")
+        for _ in range(self.refiner.rounds if self.refiner else 1):
+            reconstruction = self.reconstructor.reconstruct(problem, context)
+            discovery = self.discoverer.discover(problem, reconstruction, context)
+            if self.refiner is None:
+                return Outcome(reconstruction, discovery)
+            refined = self.refiner.refine(problem, reconstruction, discovery, context)
+            outcome = Outcome(reconstruction, refined, discovery)
+            context = replace(context, previous=outcome)
+        return outcome
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        roles = {"reconstructor": self.reconstructor, "discoverer": self.discoverer, "refiner": self.refiner}
+        return {role: part for role, part in roles.items() if part is not None}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The value of every setting, as JSON."""
+        return {name: value for part in self.parts.values() for name, value in part.model_dump(mode="json").items()}
+
+    def configured(self, budget: Budget = "standard", settings: Mapping[str, Any] | None = None) -> "Method":
+        """This method at a budget, with `settings` on top. Text is converted to each setting's type."""
+        settings = settings or {}
+        for name in settings.keys() - self.settings.keys():
+            choices = ", ".join(self.settings) or "none"
+            raise InputError(f"{self.name} has no setting {name!r}; its settings are: {choices}")
+        changed: dict[str, Any] = {}
+        for role, part in self.parts.items():
+            own = {name: value for name, value in settings.items() if name in type(part).model_fields}
+            try:
+                changed[role] = type(part).model_validate({**dict(part), **part.budgets.get(budget, {}), **own})
+            except ValidationError as error:
+                first = error.errors()[0]
+                setting = ".".join([self.name, *map(str, first["loc"][:1])])
+                shown = f"={first['input']}" if first["loc"] else ""
+                raise InputError(f"{setting}{shown}: {first['msg']}") from error
+        return replace(self, **changed)

@@ -1,0 +1,57 @@
+"""The three kinds of part that a method is made of. A part's fields are its settings."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from bench_core.spec.problem import Context, Problem
+from bench_core.spec.results import Discovery, Reconstruction
+
+
+class Part(BaseModel):
+    """Declare settings as pydantic fields, each with a default. Import heavy libraries inside the methods."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Settings that differ from the defaults at `quick` or `paper`."""
+    requires: ClassVar[tuple[str, ...]] = ()
+    """The modules that the part imports when it runs."""
+    handles_gaps: ClassVar[bool] = False
+    """Whether the part accepts measurements that hold NaN."""
+
+
+class Reconstructor(Part):
+    """Estimates the fields from the measurements."""
+
+    @abstractmethod
+    def reconstruct(self, problem: Problem, context: Context) -> Reconstruction: ...
+
+
+class Discoverer(Part):
+    """Chooses terms from the library and gives them coefficients."""
+
+    @abstractmethod
+    def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery: ...
+
+
+class Refiner(Part):
+    """Improves a discovered equation."""
+
+    rounds: int = Field(1, ge=1, description="How often the three stages run, each time from the last outcome")
+
+    @abstractmethod
+    def refine(
+        self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context
+    ) -> Discovery: ...
+
+
+class AsMeasured(Reconstructor):
+    """The stock reconstructor: the measurements as they are, differentiated by central differences."""
+
+    handles_gaps = True
+
+    def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
+        return Reconstruction(problem.measurements, estimated=False)

@@ -1,0 +1,71 @@
+"""All that a method is given. There is no field for the truth, the noise level or the dataset's name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from bench_core.data.fields import Fields
+from bench_core.data.grid import Grid
+from bench_core.equations.library import Library
+from bench_core.equations.terms import Term
+
+if TYPE_CHECKING:
+    from bench_core.spec.results import Outcome
+
+Budget = Literal["quick", "standard", "paper"]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Measurements and the statement of what is sought."""
+
+    measurements: Fields
+    library: Library
+    known: Mapping[str, tuple[Term, ...]] = field(default_factory=dict)
+    """For each field, the library's terms that are known to be present. Their values are not."""
+    refine: int | None = None
+    """Fine-grid points per sensor spacing. None leaves the choice to the method."""
+    substeps: int | None = None
+    """Fine time steps per frame. None leaves the choice to the method."""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.measurements.names
+
+    @property
+    def fine_grid(self) -> Grid:
+        """The grid on which a reconstruction is wanted: the sensors' own if none is stated."""
+        return self.measurements.grid.refined(self.refine or 1)
+
+    @property
+    def fine_times(self) -> np.ndarray:
+        """The times at which a reconstruction is wanted: the frames' own if no step is stated."""
+        t, substeps = self.measurements.t, self.substeps or 1
+        return np.interp(np.arange((len(t) - 1) * substeps + 1) / substeps, np.arange(len(t)), t)
+
+
+def _silent(message: str) -> None:
+    """Drops a progress message."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """The circumstances of one run of a method."""
+
+    seed: int = 0
+    budget: Budget = "standard"
+    threads: int = 1
+    """How many cores the method may use."""
+    checkpoints: Path | None = None
+    """A folder, perhaps not yet made, that outlives an interrupted run of this very cell."""
+    log: Callable[[str], None] = _silent
+    """Shows a line of progress to the user."""
+    previous: "Outcome | None" = None
+    """The last round's outcome, when the stages are repeated."""
+
+    def rng(self, stream: int = 0) -> np.random.Generator:
+        """A fresh generator from the seed, independent of the one that drew the noise."""
+        return np.random.default_rng([self.seed, 1 + stream])

@@ -1,0 +1,94 @@
+"""What the stages of a method hand on. Everything is in the data's physical units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bench_core.data.fields import Fields
+from bench_core.data.stencils import differentiate
+from bench_core.equations.equation import Equation
+from bench_core.equations.terms import Derivative, Term
+
+Points = tuple[np.ndarray, ...]
+"""Index arrays of equal length into the axes (t, x) or (t, x, y)."""
+
+Curves = Mapping[str, Sequence[float]]
+"""Learning curves by name, such as `train` and `validation`: one loss per recorded iteration."""
+
+
+@dataclass(eq=False)
+class Reconstruction:
+    """A method's estimate of the fields. Subclass it and override `derivative` to differentiate another way."""
+
+    fields: Fields
+    history: Curves = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further figures to store with the result. They must be JSON values."""
+    margin: tuple[int, int] = (1, 2)
+    """How many frames at either end, and points at a non-periodic edge, have unreliable derivatives."""
+    estimated: bool = True
+    """False if `fields` are just the measurements; the reconstruction error then stays empty."""
+
+    def derivative(self, derivative: Derivative, points: Points) -> np.ndarray:
+        """A field, its time derivative or a spatial derivative at some points, by central differences."""
+        values = self.fields[derivative.field]
+        if derivative.operator == "t":
+            return np.gradient(values.astype(float), self.fields.t, axis=0)[points]
+        if derivative.operator:
+            return differentiate(values, derivative, self.fields.grid)[points]
+        return values[points].astype(float)
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The closest competing equation, and by how much it lost on the method's own criterion."""
+
+    equation: Equation
+    margin: float
+
+
+@dataclass(frozen=True, eq=False)
+class Discovery:
+    """An equation, and whatever else the method can say about it."""
+
+    equation: Equation
+    std_errors: Mapping[str, Mapping[Term, float]] | None = None
+    explains_data: bool | None = None
+    """None if the method has no verdict of its own."""
+    rival: Rival | None = None
+    fields: Fields | None = None
+    """A better estimate of the fields than the reconstruction, if this stage made one."""
+    history: Curves = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further figures to store with the result. They must be JSON values."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The results of all stages of a method."""
+
+    reconstruction: Reconstruction
+    discovery: Discovery
+    """The final answer, refined if the method refines."""
+    unrefined: Discovery | None = None
+    """The discoverer's answer, if a refinement followed."""
+
+    @property
+    def fields(self) -> Fields | None:
+        """The method's best estimate of the fields, or None if it reconstructs nothing."""
+        return self.discovery.fields or (self.reconstruction.fields if self.reconstruction.estimated else None)
+
+    @property
+    def history(self) -> dict[str, list[float]]:
+        return {name: [float(x) for x in curve] for stage in self._stages for name, curve in stage.history.items()}
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {name: value for stage in self._stages for name, value in stage.details.items()}
+
+    @property
+    def _stages(self) -> list[Reconstruction | Discovery]:
+        return [stage for stage in (self.reconstruction, self.unrefined, self.discovery) if stage]

@@ -1,0 +1,63 @@
+"""The stored result of one cell."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from bench_core.spec.problem import Budget
+
+FORMAT_VERSION = 1
+
+Status = Literal["ok", "failed", "timeout", "skipped"]
+Coefficients = dict[str, dict[str, float]]
+"""Numbers by field and term, as `Equation.to_dict` gives them."""
+
+
+class Record(BaseModel):
+    """Everything that tables and the page show of a cell, except its pictures.
+
+    The pictures are a dictionary of arrays stored beside the record. `t` (frames,) holds a few times;
+    `measurement`, `truth` and, if there is one, `reconstruction` have the axes (frame, field, x, y), each on its
+    own grid over the same domain; `extent` is (x0, x1, y0, y1). In one dimension the axes are (1, field, x, t)
+    and the extent is (x0, x1, t0, t1).
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    method: str
+    dataset: str
+    noise: float
+    """In percent."""
+    seed: int
+    budget: Budget
+    fingerprint: str = ""
+    """A digest of the data, settings, seed and code behind the result."""
+    status: Status
+    message: str = ""
+    rel_l2: float | None = None
+    precision: float | None = None
+    recall: float | None = None
+    field_error: float | None = None
+    metrics: dict[str, float | None] = {}
+    """The metrics that plugins add."""
+    seconds: float | None = None
+    peak_mb: float | None = None
+    truth: Coefficients = {}
+    coefficients: Coefficients = {}
+    unrefined: Coefficients | None = None
+    """The coefficients before fine-tuning."""
+    std_errors: Coefficients | None = None
+    explains_data: bool | None = None
+    rival: Coefficients | None = None
+    rival_margin: float | None = None
+    warnings: list[str] = []
+    note: str = ""
+    """The method's footnote at this budget."""
+    history: dict[str, list[float]] = {}
+    details: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    versions: dict[str, str] = {}
+    hardware: dict[str, str | int] = {}
+    command: str = ""
+    """The command that reproduces this cell."""
