@@ -3,7 +3,9 @@
 The names below are the public interface, for scripts and for plugins alike.
 """
 
+from bench_core.data.definition import Dataset, load_dataset
 from bench_core.data.fields import Fields
+from bench_core.data.generation import clean_solution, make_problem
 from bench_core.data.grid import Boundary, Grid
 from bench_core.data.noise import estimate_noise
 from bench_core.data.stencils import central_weights, differentiate, stencil
@@ -25,6 +27,7 @@ __all__ = [
     "Boundary",
     "Budget",
     "Context",
+    "Dataset",
     "Derivative",
     "Discoverer",
     "Discovery",
@@ -46,10 +49,13 @@ __all__ = [
     "Term",
     "cache_dir",
     "central_weights",
+    "clean_solution",
     "differentiate",
     "diffusion",
     "estimate_noise",
     "hookimpl",
+    "load_dataset",
+    "make_problem",
     "stencil",
     "write_atomically",
 ]

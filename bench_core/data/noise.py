@@ -14,10 +14,7 @@ def estimate_noise(measurements: Fields, order: int = 4) -> np.ndarray:
     grid = measurements.grid
     axes = [(0, measurements.t), *((axis + 1, points) for axis, points in enumerate(grid.coordinates))]
     return np.array(
-        [
-            min(_along(measurements[name], axis, points, order) for axis, points in axes)
-            for name in measurements.names
-        ]
+        [min(_along(measurements[name], axis, points, order) for axis, points in axes) for name in measurements.names]
     )
 
 
