@@ -1,0 +1,5 @@
+"""Scores against the truth. Only the benchmark computes them; a method never sees them."""
+
+from bench_core.metrics.scores import field_error, precision, recall, relative_l2
+
+__all__ = ["field_error", "precision", "recall", "relative_l2"]

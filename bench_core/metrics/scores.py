@@ -1,0 +1,32 @@
+"""The paper's three metrics, over the coefficients of all fields together, and the reconstruction error."""
+
+import math
+
+import numpy as np
+
+from bench_core.data.fields import Fields
+from bench_core.equations.equation import Equation
+
+
+def relative_l2(found: Equation, truth: Equation) -> float:
+    """The length of the coefficients' error over the length of the true coefficients."""
+    ours, true = found.flat, truth.flat
+    return math.hypot(*(ours.get(key, 0.0) - true.get(key, 0.0) for key in true | ours)) / math.hypot(*true.values())
+
+
+def precision(found: Equation, truth: Equation) -> float:
+    """The share of the found terms that are true. An empty equation scores 0."""
+    return len(found.flat.keys() & truth.flat.keys()) / max(len(found.flat), 1)
+
+
+def recall(found: Equation, truth: Equation) -> float:
+    """The share of the true terms that were found."""
+    return len(found.flat.keys() & truth.flat.keys()) / len(truth.flat)
+
+
+def field_error(estimate: Fields, clean_at_sensors: Fields) -> float:
+    """The relative ℓ2 error of an estimate, on whatever grid, at the sensors' points and times."""
+    clean = clean_at_sensors
+    sampled = estimate.resampled(clean.t, clean.grid)
+    error = np.stack([sampled[name] - clean[name] for name in clean.names])
+    return float(np.linalg.norm(error) / np.linalg.norm(clean.values))
