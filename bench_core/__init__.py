@@ -15,10 +15,13 @@ from bench_core.equations.terms import Derivative, Term, diffusion
 from bench_core.errors import InputError, Skip
 from bench_core.files import write_atomically
 from bench_core.paths import cache_dir
+from bench_core.regression import Stridge, stridge
+from bench_core.regression.weak_form import WeakForm, weak_form
 from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
 from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
+from bench_core.spec.registry import Registry
 from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
 
 __all__ = [
@@ -44,9 +47,12 @@ __all__ = [
     "Reconstruction",
     "Reconstructor",
     "Refiner",
+    "Registry",
     "Rival",
     "Skip",
+    "Stridge",
     "Term",
+    "WeakForm",
     "cache_dir",
     "central_weights",
     "clean_solution",
@@ -57,5 +63,7 @@ __all__ = [
     "load_dataset",
     "make_problem",
     "stencil",
+    "stridge",
+    "weak_form",
     "write_atomically",
 ]
