@@ -1,0 +1,133 @@
+"""Sequential threshold ridge regression (STRidge; Rudy et al. 2017), with a search over its tolerance."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bench_core.errors import InputError
+from bench_core.regression.pareto import FrontPoint, knee, pareto_front, select
+
+HELD_OUT = 0.2
+RIDGES = (1e-10, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+_TOLERANCES = np.geomspace(1e-5, 10, 241)
+_DEPENDENT = 1e-9
+
+Support = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFit:
+    """What `stridge` found."""
+
+    coefficients: np.ndarray
+    """One for each column, zero for those that were dropped."""
+    kappa: float
+    """The κ that was given or chosen."""
+    front: tuple[FrontPoint, ...]
+    """The equations that κ from 0.01 to 20 selects, sparsest first."""
+
+
+def stridge(
+    columns: np.ndarray,
+    target: np.ndarray,
+    *,
+    protected: Sequence[int] = (),
+    kappa: float | None = None,
+    ridge: float | None = None,
+    seed: int = 0,
+) -> SparseFit:
+    """Explain `target` by few of the `columns`, which has one row for each of its entries.
+
+    The columns whose indices are `protected` are never dropped. Without `kappa`, Pareto analysis chooses it; without
+    `ridge`, several strengths are tried. `seed` decides which fifth of the rows is held out.
+    """
+    columns, target = np.asarray(columns, float), np.asarray(target, float)
+    if columns.ndim != 2 or target.shape != columns.shape[:1] or len(target) < 1 / HELD_OUT:
+        raise InputError(f"stridge needs shapes (n, terms) and (n,), n ≥ 5, but got {columns.shape} and {target.shape}")
+    if not all(0 <= index < columns.shape[1] for index in protected):
+        raise InputError(f"protected is {list(protected)}, but the columns are 0 to {columns.shape[1] - 1}")
+    for name, value in ("kappa", kappa), ("ridge", ridge):
+        if value is not None and not 0 <= value < np.inf:
+            raise InputError(f"{name} is {value}, but must be zero or more, or None to have it chosen")
+    rows = np.random.default_rng(seed).permutation(np.column_stack([columns, target]))
+    if not np.isfinite(rows).all():
+        raise InputError("stridge needs finite values; drop the rows that hold NaN or infinity")
+    held_out, training = np.split(rows, [int(HELD_OUT * len(rows))])
+    return search(compress([training]), compress([held_out]), protected, kappa, ridge)
+
+
+def compress(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """A triangular matrix that gives every combination of columns the same norm as the stacked blocks do."""
+    triangle = None
+    for block in blocks:
+        triangle = np.linalg.qr(block if triangle is None else np.vstack([triangle, block]), mode="r")
+    assert triangle is not None
+    return triangle
+
+
+def search(
+    training: np.ndarray, held_out: np.ndarray, protected: Sequence[int], kappa: float | None, ridge: float | None
+) -> SparseFit:
+    """Run STRidge at every tolerance and keep the best score. The last column of both matrices is the target."""
+    norms = np.hypot(np.linalg.norm(training, axis=0), np.linalg.norm(held_out, axis=0))
+    norms[norms == 0] = 1
+    training, held_out = training / norms, held_out / norms
+    known = tuple(dict.fromkeys(protected))
+    everything = known + tuple(index for index in range(len(norms) - 1) if index not in known)
+
+    supports = dict.fromkeys([known, everything])
+    for strength in RIDGES if ridge is None else (max(ridge, RIDGES[0]),):
+        supports |= dict.fromkeys(_survivors(training, everything, len(known), strength))
+    fits = np.array([_least_squares(training, support) for support in supports])
+    terms = np.count_nonzero(fits, axis=1)
+    errors = np.linalg.norm(fits @ held_out[:, :-1].T - held_out[:, -1], axis=1) / (
+        np.linalg.norm(held_out[:, -1]) or 1
+    )
+    least_squares_error = errors[list(supports).index(everything)]
+
+    front = pareto_front(terms, errors, least_squares_error)
+    if kappa is None:
+        # The known terms alone lead the way in, so that the front's first point can be a corner too.
+        path = [FrontPoint(np.inf, terms[0], errors[0]), *front] if front[0].terms > terms[0] else list(front)
+        kappa = path[knee([point.terms for point in path], [point.error for point in path])].kappa
+    chosen = list(supports)[select(terms, errors, least_squares_error, kappa)]
+    coefficients = _least_squares(np.vstack([training, held_out]), chosen)
+    return SparseFit(coefficients * norms[-1] / norms[:-1], kappa, front)
+
+
+def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float) -> Iterable[Support]:
+    """For each tolerance: fit a ridge regression, drop the coefficients below it, and repeat until none is left to drop.
+
+    The first `protected` columns of `start` stay.
+    """
+    gram = system.T @ system
+
+    @cache
+    def sizes(support: Support) -> np.ndarray:
+        index = np.array(support, int)
+        found = np.abs(np.linalg.solve(gram[np.ix_(index, index)] + ridge * np.eye(len(index)), gram[index, -1]))
+        found[:protected] = np.inf
+        return found
+
+    for tolerance in _TOLERANCES:
+        support = start
+        while not (large := sizes(support) >= tolerance).all():
+            support = tuple(np.compress(large, support).tolist())
+        yield support
+
+
+def _least_squares(system: np.ndarray, support: Support) -> np.ndarray:
+    """The best coefficients on a support. A column that earlier ones already span gets none."""
+    kept = list(support)
+    while True:
+        triangle = np.linalg.qr(system[:, [*kept, -1]], mode="r")
+        dependent = np.flatnonzero(np.abs(triangle.diagonal()[: len(kept)]) < _DEPENDENT)
+        if not dependent.size:
+            break
+        del kept[dependent[0]]
+    kept = kept[: len(triangle)]
+    coefficients = np.zeros(system.shape[1] - 1)
+    coefficients[kept] = np.linalg.solve(triangle[: len(kept), : len(kept)], triangle[: len(kept), -1])
+    return coefficients
