@@ -1,0 +1,23 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: setup tables test
+
+setup: $(INSTALLED)
+
+tables: $(INSTALLED)
+	$(BIN)/python -m bench_core run --methods all --noise 0,5,10,20,30 $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/python -m tox run
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# torch goes first and alone, so that its tested version is in place before anything else asks for it.
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet "$$(grep '^torch==' constraints.txt)"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
