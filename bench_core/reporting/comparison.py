@@ -1,0 +1,117 @@
+"""What the tables say, before any format spells it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bench_core.reporting import tables
+from bench_core.reporting.published import ORIGIN
+from bench_core.reporting.results import in_order
+from bench_core.reporting.summary import summarise
+from bench_core.reporting.tables import Footnotes, Table
+from bench_core.reporting.wording import listed, noise_text, one_line
+from bench_core.store.record import Record
+
+MAX_LISTED = 300
+"""Equations, and failures, in one document. results.csv has them all."""
+
+_LIMIT = (
+    "A data limit is the error that the method's own standard errors predict, and so about the least that "
+    "these data allow."
+)
+_SEEDS = (
+    "With several seeds, a figure is the median over those that finished; a seed that did not finish "
+    "counts as not exact."
+)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Some records, and a sentence on those left out."""
+
+    records: list[Record]
+    remark: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    records: list[Record]
+    summary: pd.DataFrame
+    """The rows of summary.csv, each with the `label` of its method."""
+    labels: dict[tuple[str, str], str]
+    """By method and budget. It names the budget if the records have several."""
+    scores: Table
+    over_seeds: Table
+    costs: Table
+    footnotes: Footnotes
+
+    @property
+    def several_seeds(self) -> bool:
+        return bool((self.summary["seeds"] > 1).any())
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in (self.scores, self.over_seeds, self.costs) if table.columns]
+
+    @property
+    def caption(self) -> str:
+        """The budget and the seeds."""
+        if not self.records:
+            return "No results."
+        budgets, seeds = sorted({r.budget for r in self.records}), sorted({r.seed for r in self.records})
+        return f"Budget{'s' * (len(budgets) > 1)}: {listed(budgets)}. Seed{'s' * (len(seeds) > 1)}: {listed(seeds)}."
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader needs to know of the kinds of row that occur."""
+        sources = {row.source for row in self.scores.rows}
+        remarks = {_SEEDS: self.several_seeds, _LIMIT: "limit" in sources, ORIGIN: "published" in sources}
+        return [text for text, applies in remarks.items() if applies]
+
+    @property
+    def equations(self) -> Listing:
+        """For each method, dataset and noise level, the lowest seed that finished."""
+        first: dict[tuple[str, str, float], Record] = {}
+        for r in self.records:
+            if r.status == "ok":
+                first.setdefault((r.dataset, self.label(r), r.noise), r)
+        remark = "Each is from the lowest seed that finished; results.csv has the others." * self.several_seeds
+        return _listing(list(first.values()), remark)
+
+    @property
+    def failures(self) -> Listing:
+        return _listing([r for r in self.records if r.status != "ok"], "")
+
+    def label(self, record: Record) -> str:
+        return self.labels[record.method, record.budget]
+
+    def name(self, record: Record) -> str:
+        """The cell in words."""
+        dataset = one_line(record.dataset, tables.MAX_NAME)
+        return f"{self.label(record)} on {dataset}, {noise_text(record.noise)} noise, seed {record.seed}"
+
+
+def _listing(records: list[Record], remark: str) -> Listing:
+    if len(records) > MAX_LISTED:
+        remark = f"{remark} These are the first {MAX_LISTED} of {len(records):,}; results.csv has them all.".strip()
+    return Listing(records[:MAX_LISTED], remark)
+
+
+def cause(record: Record) -> str:
+    """Why a cell has no result."""
+    return f"{record.status}: {one_line(record.message, 400) or 'no cause was recorded'}"
+
+
+def compare(records: Sequence[Record]) -> Comparison:
+    records = in_order(records)
+    mixed = len({r.budget for r in records}) > 1
+    labels: dict[tuple[str, str], str] = {}
+    for method, budget in dict.fromkeys((r.method, r.budget) for r in records):
+        labels[method, budget] = one_line(method, tables.MAX_NAME) + f" ({budget})" * mixed
+    summary = summarise(records)
+    summary["label"] = [labels[key] for key in zip(summary["method"], summary["budget"], strict=True)]
+    footnotes = Footnotes()
+    series = tables.gather(records, summary, footnotes)
+    scores = tables.scores(series, footnotes)
+    return Comparison(records, summary, labels, scores, tables.over_seeds(series), tables.costs(series), footnotes)
