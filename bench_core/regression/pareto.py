@@ -9,9 +9,9 @@ KAPPAS = np.geomspace(0.01, 20, 200)
 ERROR_FLOOR = 1e-3
 """The least-squares error counts as at least this, or on a nearly exact fit no κ in the range would drop a term."""
 
-_NEGLIGIBLE_ERROR = 0.01
-_NEGLIGIBLE_GAIN = 0.01
-_SHARP = 4.0
+_SHARP = 2.0
+_NEGLIGIBLE_OF_TARGET = 0.0075
+_NEGLIGIBLE_OF_ERROR = 0.1
 
 
 class FrontPoint(NamedTuple):
@@ -37,9 +37,16 @@ def pareto_front(terms: np.ndarray, errors: np.ndarray, least_squares_error: flo
 
 
 def knee(terms: Sequence[int], errors: Sequence[float]) -> int:
-    """The index of the last sharp corner of a front that runs from the sparsest equation to the fullest."""
-    gains = -np.diff(np.log(np.asarray(errors) + _NEGLIGIBLE_ERROR)) / np.diff(terms)
-    if not len(gains):
+    """The index of the last sharp corner of a front that runs from the sparsest equation to the fullest.
+
+    A term's worth is the share of the target that it explains. It is taken in quadrature, so noise in the target
+    does not flatten the front. A corner is sharp if the terms that lead to it are worth much more than those that
+    follow, and more than what is negligible. The last one counts, because a crude model, such as a rotation in place
+    of a spiral wave, often makes the sharpest.
+    """
+    if len(terms) == 1:
         return 0
-    sharpness = gains / (np.append(gains[1:], 0) + _NEGLIGIBLE_GAIN)
+    worth = np.sqrt(np.maximum(-np.diff(np.square(errors)) / np.diff(terms), 0))
+    negligible = _NEGLIGIBLE_OF_TARGET + _NEGLIGIBLE_OF_ERROR * np.asarray(errors[1:])
+    sharpness = worth / (np.append(worth[1:], 0) + negligible)
     return 1 + int(np.flatnonzero(sharpness >= min(_SHARP, sharpness.max()))[-1])
