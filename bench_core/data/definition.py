@@ -1,5 +1,6 @@
 """A dataset as its TOML file defines it."""
 
+import math
 import tomllib
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -22,6 +23,9 @@ from bench_core.equations.equation import Equation
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
+
+_MAX_VALUES = 10**9
+"""In a recorded solution: 8 GB."""
 
 
 class _Section(BaseModel):
@@ -59,7 +63,7 @@ class Time(_Section):
 
 class RandomFields(_Section):
     seed: NonNegativeInt = 0
-    modes: NonNegativeInt = 4
+    modes: int = Field(4, ge=0, le=256)
 
 
 class Sampling(_Section):
@@ -77,7 +81,7 @@ class Candidates(_Section):
 
 
 class Dataset(_Section):
-    name: str
+    name: str = Field(min_length=1)
     title: str = ""
     equation: dict[str, str] = Field(min_length=1)
     parameters: dict[str, float] = {}
@@ -102,6 +106,10 @@ class Dataset(_Section):
             raise ValueError(f"sampling.space must divide each axis' intervals {intervals} into at least 4 parts")
         if self.time.recorded < 5 * self.sampling.time:
             raise ValueError("time.recorded must give at least 5 frames at this sampling.time")
+        if (size := math.prod([self.time.recorded, len(self.fields), *self.domain.points])) > _MAX_VALUES:
+            raise ValueError(
+                f"the solution is too large: steps, fields and points give {size:,} of at most {_MAX_VALUES:,} values"
+            )
         if not self.truth.flat:
             raise ValueError("the equation has no terms")
         _ = self.candidates, self.initial_state()

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import zipfile
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -24,7 +23,7 @@ def clean_solution(dataset: Dataset) -> Fields:
     time = dataset.time
     definition = dataset.model_dump_json(include={"equation", "parameters", "domain", "initial", "random", "time"})
     path = cache_dir("solutions") / f"{hashlib.sha256(_solver_source() + definition.encode()).hexdigest()[:24]}.npz"
-    with suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile), path.open("rb") as stream:
+    with suppress(Exception), path.open("rb") as stream:  # Damage can make numpy and zipfile raise nearly anything.
         stored = np.load(stream)
         return Fields(stored["t"], dataset.grid, dataset.fields, stored["values"])
 
@@ -57,6 +56,8 @@ def at_sensors(dataset: Dataset, solution: Fields) -> Fields:
 
 def make_problem(dataset: Dataset, noise: float = 0, seed: int = 0, solution: Fields | None = None) -> Problem:
     """Measure the solution with Gaussian noise of `noise` percent of each field's standard deviation."""
+    if not 0 <= noise < np.inf or seed < 0:
+        raise InputError(f"the noise level and the seed must be 0 or more, not {noise} and {seed}")
     solution = solution or clean_solution(dataset)
     clean = at_sensors(dataset, solution)
     spread = np.array([solution[name].std() for name in solution.names]).reshape(-1, *[1] * clean.grid.ndim)

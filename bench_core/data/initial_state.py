@@ -46,10 +46,12 @@ def initial_state(
     for index, formula in enumerate(formulas):
         try:
             tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
-        except (SyntaxError, ValueError, RecursionError) as error:
+            with np.errstate(all="ignore"):
+                state[index] = _evaluate(tree.body, names)
+        except InputError:
+            raise
+        except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
             raise InputError(f"cannot read the formula {formula!r}") from error
-        with np.errstate(all="ignore"):
-            state[index] = _evaluate(tree.body, names)
         if not np.isfinite(state[index]).all():
             raise InputError(f"the formula {formula!r} is not finite everywhere")
     return state

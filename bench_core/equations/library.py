@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 from bench_core.equations.terms import Derivative, Term, spatial_operator
+from bench_core.errors import InputError
 
 DEFAULT_DERIVATIVES = {1: ("x", "xx", "xxx", "xxxx"), 2: ("x", "y", "lap")}
 
@@ -23,6 +24,8 @@ class Library:
 
         Two fields in two dimensions give the paper's 70 terms; `derivatives=()` gives its polynomial library.
         """
+        if ndim not in DEFAULT_DERIVATIVES or degree < 0:
+            raise InputError("a library needs one or two space dimensions, and a degree of 0 or more")
         names = DEFAULT_DERIVATIVES[ndim] if derivatives is None else derivatives
         operators = dict.fromkeys(spatial_operator(name, ndim) for name in names)
         monomials = [

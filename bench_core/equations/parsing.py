@@ -4,6 +4,7 @@ The text comes from users' files, so it is walked as a syntax tree and never eva
 """
 
 import ast
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -11,15 +12,32 @@ from bench_core.equations.terms import Derivative, Term, parse_factor
 from bench_core.errors import InputError
 
 Polynomial = dict[tuple[Derivative, ...], float]
-_MAX_EXPONENT = 12
+_MAX_DEGREE = 24
 
 
 def _multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+    if max(map(len, left)) + max(map(len, right)) > _MAX_DEGREE:
+        raise InputError(f"a term's degree may be at most {_MAX_DEGREE}")
     result: Polynomial = defaultdict(float)
     for a, x in left.items():
         for b, y in right.items():
             result[tuple(sorted(a + b))] += x * y
     return dict(result)
+
+
+def _power(base: Polynomial, exponent: float) -> Polynomial | None:
+    """None if the power is not a polynomial."""
+    if set(base) == {()}:
+        try:
+            return {(): math.pow(base[()], exponent)}
+        except ValueError:
+            return {(): math.nan}
+    if exponent < 0 or not exponent.is_integer():
+        return None
+    result: Polynomial = {(): 1.0}
+    for _ in range(int(exponent)):
+        result = _multiply(result, base)
+    return result
 
 
 def parse_right_hand_side(
@@ -29,12 +47,16 @@ def parse_right_hand_side(
 
     def expand(node: ast.expr) -> Polynomial:
         match node:
-            case ast.Constant(value=int() | float() as number):
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return {(): float(number)}
             case ast.Name(id=name) if name in parameters:
                 return {(): float(parameters[name])}
             case ast.Name() | ast.Call(func=ast.Name(id="lap")):
-                return {(parse_factor(ast.unparse(node), fields, ndim),): 1.0}
+                try:
+                    return {(parse_factor(ast.unparse(node), fields, ndim),): 1.0}
+                except InputError as error:
+                    named = f"; the parameters are {', '.join(parameters)}" if parameters else ""
+                    raise InputError(f"{error}{named}") from error
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
                 return _multiply({(): -1.0 if isinstance(sign, ast.USub) else 1.0}, expand(node.operand))
             case ast.BinOp(op=ast.Add() | ast.Sub() as sign):
@@ -46,15 +68,19 @@ def parse_right_hand_side(
                 return _multiply(expand(node.left), expand(node.right))
             case ast.BinOp(op=ast.Div()) if set(divisor := expand(node.right)) == {()} and divisor[()]:
                 return _multiply(expand(node.left), {(): 1 / divisor[()]})
-            case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int() as exponent)) if exponent <= _MAX_EXPONENT:
-                result, base = {(): 1.0}, expand(node.left)
-                for _ in range(exponent):
-                    result = _multiply(result, base)
-                return result
+            case ast.BinOp(op=ast.Pow()) if set(exponent := expand(node.right)) == {()}:
+                if power := _power(expand(node.left), exponent[()]):
+                    return power
         raise InputError(f"{ast.unparse(node)!r} is not a polynomial in the fields and their derivatives")
 
     try:
-        tree = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
+        polynomial = expand(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body)
+    except InputError:
+        raise
+    except OverflowError:
+        polynomial = {(): math.inf}
     except (SyntaxError, ValueError, RecursionError) as error:
         raise InputError(f"cannot read {text!r} as a sum of terms such as 0.1*lap(u) - u*u_x") from error
-    return {Term.product(factors, fields): value for factors, value in expand(tree.body).items() if value}
+    if not all(map(math.isfinite, polynomial.values())):
+        raise InputError(f"a coefficient of {text!r} is not finite")
+    return {Term.product(factors, fields): value for factors, value in polynomial.items() if value}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -50,6 +50,8 @@ class Method:
 
     def configured(self, budget: Budget = "standard", settings: Mapping[str, Any] | None = None) -> "Method":
         """This method at a budget, with `settings` on top. Text is converted to each setting's type."""
+        if budget not in get_args(Budget):
+            raise InputError(f"unknown budget {budget!r}; the choices are {', '.join(get_args(Budget))}")
         settings = settings or {}
         for name in settings.keys() - self.settings.keys():
             choices = ", ".join(self.settings) or "none"
