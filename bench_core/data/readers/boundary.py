@@ -1,0 +1,105 @@
+"""Detects the kind of boundary, and a periodic end point that repeats the first."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench_core.data.grid import Boundary
+from bench_core.data.readers.seams import binned, evidence_for_shared, mismatch
+
+_MIN_POINTS = 8
+_DECISIVE = 5.0
+
+
+def settle_boundary(
+    values: np.ndarray, spacing: Sequence[float], given: Boundary | None
+) -> tuple[Boundary, np.ndarray, str]:
+    """The kind of boundary, the values without a repeated end point, and the line that says so."""
+    if given in ("zero-flux", "data"):
+        return given, values, f"Boundary: {given}, as given."
+    axes = {name: _lines(values, 2 + axis) for axis, name in enumerate("xy"[: len(spacing)])}
+    joints = {name: _joints(fields) for name, fields in axes.items()}
+    if given or all(joints.values()):
+        verdict = "Boundary: periodic, as given." if given else "Boundary: periodic, detected: opposite edges join."
+        for axis, (name, fields) in enumerate(axes.items()):
+            if not joints[name]:
+                verdict += f" But the data do not join smoothly along {name}."
+            if _repeats(fields, joints[name], spacing[axis]):
+                verdict += f" The last point of {name} repeats the first, and was dropped."
+                lined_up = np.moveaxis(values, 2 + axis, 0)
+                np.copyto(lined_up[0], lined_up[-1], where=np.isnan(lined_up[0]))
+                values = np.moveaxis(lined_up[:-1], 0, 2 + axis)
+        return "periodic", values, verdict
+    if all(map(_has_walls, axes.values())):
+        return "zero-flux", values, "Boundary: zero-flux, detected: the fields are level at every edge."
+    cause = "the edges neither join nor are all level"
+    if periodic := [name for name in axes if joints[name]]:
+        cause = f"only {periodic[0]} looks periodic"
+    return "data", values, f"Boundary: data, detected: {cause}, so the values there come from the measurements."
+
+
+def _lines(values: np.ndarray, axis: int) -> list[np.ndarray]:
+    """Each field, standardised, with the axes (t, the other space axis, this axis) and at a bounded size."""
+    # An initial state often breaks the boundary condition that the solution then obeys.
+    values = np.moveaxis(values[1 + len(values) // 20 :], axis, -1)
+    values = values if values.ndim == 4 else values[:, :, None]
+    frames, across = (256, 1) if values.shape[2] == 1 else (48, 24)
+    fields = []
+    for field in values.swapaxes(0, 1):
+        field = binned(binned(field, math.ceil(len(field) / frames), 0), math.ceil(field.shape[1] / across), 1)
+        known = field[np.isfinite(field)]
+        if known.size and known.std() > 0:
+            fields.append((field - known.mean()) / known.std())
+    return fields
+
+
+def _joints(fields: list[np.ndarray]) -> list[bool]:
+    """The ways in which the two ends join: a step apart (False), or at a repeated point (True)."""
+    if not fields or fields[0].shape[-1] < _MIN_POINTS:
+        return []
+    joints = []
+    if all(mismatch(field[..., ::-1], field, False) <= 1 for field in fields):
+        joints.append(False)
+    # Either copy of the point must fit.
+    if all(mismatch(f[..., ::-1], f, True) <= 1 and mismatch(f, f[..., ::-1], True) <= 1 for f in fields):
+        joints.append(True)
+    return joints
+
+
+def _repeats(fields: list[np.ndarray], joints: list[bool], step: float) -> bool:
+    if len(joints) == 1 or not fields:
+        return any(joints)
+
+    def distance(a: int, b: int) -> float:
+        return float(sum(np.nansum((field[..., a] - field[..., b]) ** 2) for field in fields))
+
+    if distance(0, -1) < 1e-4 * min(distance(0, 1), distance(-1, -2)):
+        return True
+    evidence = sum(evidence_for_shared(field[..., ::-1], field) for field in fields)
+    if abs(evidence) > _DECISIVE:
+        return evidence > 0
+    # The data cannot tell, as where a field is flat. People choose round periods.
+    count = fields[0].shape[-1]
+    return _digits((count - 1) * step) < _digits(count * step)
+
+
+def _digits(length: float) -> int:
+    """The significant digits of a length, by itself or as a multiple of π. Four stands for many."""
+    for digits in (1, 2, 3):
+        if any(math.isclose(float(f"{size:.{digits}g}"), size, rel_tol=1e-5) for size in (length, length / math.pi)):
+            return digits
+    return 4
+
+
+def _has_walls(fields: list[np.ndarray]) -> bool:
+    """Whether both ends mirror about their outermost points, in data good enough to show if they did not."""
+    if not fields or (count := fields[0].shape[-1]) < _MIN_POINTS:
+        return False
+    edges = [edge for field in fields for edge in (field, field[..., ::-1])]
+    if any(mismatch(edge, edge, True) > 1 for edge in edges):
+        return False
+    if sum(evidence_for_shared(edge, None) for edge in edges) < -_DECISIVE:
+        return False  # The walls lie half a step further out.
+    inner = [edge[..., count // part :] for edge in edges for part in (8, 5, 3)]
+    return any(1 < mismatch(edge, edge, True) < np.inf for edge in inner)
