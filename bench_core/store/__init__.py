@@ -1,1 +1,6 @@
 """Stored results."""
+
+from bench_core.store.folder import Store
+from bench_core.store.record import Record
+
+__all__ = ["Record", "Store"]

@@ -1,6 +1,6 @@
 """The stored result of one cell."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +13,16 @@ Coefficients = dict[str, dict[str, float]]
 """Numbers by field and term, as `Equation.to_dict` gives them."""
 
 
+class Key(NamedTuple):
+    """What tells the cells of one folder apart."""
+
+    method: str
+    dataset: str
+    noise: float
+    seed: int
+    budget: Budget
+
+
 class Record(BaseModel):
     """Everything that tables and the page show of a cell, except its pictures.
 
@@ -22,7 +32,7 @@ class Record(BaseModel):
     and the extent is (x0, x1, t0, t1).
     """
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     format_version: int = FORMAT_VERSION
     method: str
@@ -61,3 +71,14 @@ class Record(BaseModel):
     hardware: dict[str, str | int] = {}
     command: str = ""
     """The command that reproduces this cell."""
+    output: str = ""
+    """The end of what a failed cell printed, its traceback included."""
+
+    @property
+    def key(self) -> Key:
+        return Key(self.method, self.dataset, self.noise, self.seed, self.budget)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the cell is to be tried again."""
+        return self.status in ("failed", "timeout")

@@ -1,0 +1,25 @@
+"""The `report` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench_core.errors import InputError
+from bench_core.store import Store
+from bench_core.store.reports import refresh_reports
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` has written.")]) -> None:
+    """Rebuild tables and the page from stored results."""
+    from bench_core.reporting import terminal_tables
+
+    store = Store(folder.expanduser())
+    if not (records := store.records()):
+        raise InputError(f"{folder} holds no stored results; give a folder that `run` has written")
+    try:
+        refresh_reports(store, force=True)
+    finally:
+        print(terminal_tables(records))
+    print(f"The tables and report.html are in {folder}.", file=sys.stderr)

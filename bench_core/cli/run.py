@@ -1,0 +1,108 @@
+"""The `run` command: the main job."""
+
+import math
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from bench_core.cli import options
+from bench_core.errors import InputError
+from bench_core.runner import Cell, run_cells
+from bench_core.runner.cell import settings_for
+from bench_core.spec.registry import PAPER_DATASETS, Registry, find_name
+from bench_core.store import Record, Store
+from bench_core.store.reports import refresh_reports
+
+_DATASETS = ",".join(PAPER_DATASETS)
+
+
+def run(
+    methods: Annotated[str, Option(metavar="NAMES", help="Methods, `A+B` pairs, or `all`.")] = "all",
+    datasets: Annotated[str, Option(metavar="NAMES", help="Datasets, paths of TOML files, or `all`.")] = _DATASETS,
+    noise: Annotated[str, Option(metavar="LEVELS", help="Noise levels in percent.")] = "0,5,10,20,30",
+    seeds: Annotated[str, Option(metavar="NUMBERS", help="Seeds of the noise and of the methods.")] = "0",
+    budget: Annotated[str, Option(metavar="NAME", help="quick, standard or paper.")] = "standard",
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Cells at once. One per core by default.")] = None,
+    timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="Time for a cell. 1800 by default; no limit at `paper`.")
+    ] = None,
+    memory_limit: Annotated[float | None, Option(metavar="MB", help="Resident memory for a cell.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="METHOD.SETTING=VALUE", help="Change a setting. May be repeated.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where results are stored, and resumed from.")] = Path(
+        "reports/latest"
+    ),
+    force: Annotated[bool, Option("--force", help="Compute stored cells again.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask scheduler.")] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Show what the methods print.")] = False,
+) -> None:
+    """Run methods on datasets, and print the tables.
+
+    Lists take commas. Only cells that are missing, stale or failed are computed.
+    """
+    for option, limit in (("--timeout", timeout), ("--memory-limit", memory_limit)):
+        if limit is not None and (math.isnan(limit) or limit <= 0):
+            raise InputError(f"{option}: {limit:g} is not valid; give a number above 0")
+    out = out.expanduser()
+    with redirect_stdout(sys.stderr):  # Checking its settings runs a plugin's code.
+        registry = Registry.load()
+        cells = _cells(registry, methods, datasets, noise, seeds, budget, settings or [])
+        try:
+            records = run_cells(
+                cells,
+                out,
+                jobs=jobs,
+                timeout=timeout,
+                memory_limit=memory_limit,
+                force=force,
+                scheduler=scheduler,
+                metrics=registry.metrics.values(),
+                verbose=verbose,
+            )
+        except KeyboardInterrupt:
+            print(f"Interrupted. Finished cells are stored in {out}; the same command computes the rest.")
+            raise
+        _warn(registry, records)
+
+    from bench_core.reporting import terminal_tables
+
+    try:
+        refresh_reports(Store(out))
+    finally:
+        print(terminal_tables(records))
+    print(f"The tables and report.html are in {out}.", file=sys.stderr)
+    if failed := sum(record.failed for record in records):
+        print(f"{failed} of {len(records)} cells failed; the same command tries them again.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _cells(
+    registry: Registry, methods: str, datasets: str, noise: str, seeds: str, budget: str, assignments: Sequence[str]
+) -> list[Cell]:
+    chosen = options.parse_methods(methods, registry)
+    settings = options.parse_settings(assignments, chosen)
+    sources = options.parse_datasets(datasets, registry)
+    effort = options.parse_budget(budget)
+    cells: dict[tuple[object, ...], Cell] = {}
+    for method, source, level, seed in product(chosen, sources, options.parse_noise(noise), options.parse_seeds(seeds)):
+        cell = Cell(method, sources[source], level, seed, effort, settings_for(method, settings))
+        if not find_name(source, registry.datasets):
+            cell = replace(cell, command=cell.run_command(source))
+        cells.setdefault((cell.key, cell.dataset.model_dump_json()), cell)
+    return list(cells.values())
+
+
+def _warn(registry: Registry, records: Sequence[Record]) -> None:
+    for failure in registry.failures:
+        print(f"warning: plugin {failure.plugin} did not load: {failure.cause}")
+    for name in registry.metrics:
+        if count := sum(record.status == "ok" and name not in record.metrics for record in records):
+            print(f"warning: {count} cells were stored before the metric {name} was installed; --force adds it")

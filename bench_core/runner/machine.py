@@ -1,0 +1,51 @@
+"""Facts about the machine that a cell runs on."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+MB = 2**20
+
+
+def cores() -> int:
+    """The cores that this process may use, within its affinity and its container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if quota := _find("/sys/fs/cgroup/cpu.max", r"^(\d+ \d+)"):
+        allowed, period = map(int, quota.split())
+        count = min(count, max(1, allowed // period))
+    return count
+
+
+def hardware(threads: int) -> dict[str, str | int]:
+    import psutil
+
+    return {
+        "cpu": _find("/proc/cpuinfo", r"^model name\s*: (.+)") or platform.machine(),
+        "cores": cores(),
+        "threads": threads,
+        "memory_mb": psutil.virtual_memory().total // MB,
+        "system": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    with suppress(metadata.PackageNotFoundError):
+        found["pde-discovery-bench"] = metadata.version("pde-discovery-bench")
+    return found
+
+
+def own_peak_mb() -> float | None:
+    """This process' highest resident memory. `getrusage` would count its parent's, from before `exec`."""
+    peak = _find("/proc/self/status", r"^VmHWM:\s*(\d+) kB")
+    return int(peak) * 1024 / MB if peak else None
+
+
+def _find(path: str, pattern: str) -> str | None:
+    with suppress(OSError):
+        if match := re.search(pattern, Path(path).read_text(), re.MULTILINE):
+            return match[1]
+    return None

@@ -1,0 +1,75 @@
+"""Which cell comes next, and how long the rest will take."""
+
+import math
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from statistics import fmean
+
+from bench_core.runner.cell import Cell
+from bench_core.store.record import Key, Record
+
+_TRAINING_LIBRARIES = {"torch", "tensorflow", "jax"}
+_TRAINING_SECONDS = {"quick": 15.0, "standard": 100.0, "paper": 20_000.0}
+_OTHER_SECONDS = 3.0
+
+_Kind = tuple[str, str, str]
+"""Method, budget and dataset: cells that differ only in noise and seed take about equally long."""
+
+
+def _kind(key: Key) -> _Kind:
+    return key.method, key.budget, key.dataset
+
+
+class Schedule:
+    """Hands out the cheapest cell first. Its estimates come from stored timings, and improve as cells finish."""
+
+    def __init__(self, cells: Iterable[Cell], earlier: Iterable[Record]) -> None:
+        self._waiting: dict[_Kind, deque[Cell]] = {}
+        self._running: dict[Key, tuple[Cell, float]] = {}
+        self._timings: dict[tuple[str, ...], deque[float]] = defaultdict(lambda: deque(maxlen=10))
+        for cell in cells:
+            self._waiting.setdefault(_kind(cell.key), deque()).append(cell)
+        for record in earlier:
+            self.finish(record)
+
+    @property
+    def has_waiting(self) -> bool:
+        return bool(self._waiting)
+
+    def start_next(self) -> Cell:
+        kind = min(self._waiting, key=lambda kind: self._rank(self._waiting[kind][0]))
+        cell = self._waiting[kind].popleft()
+        if not self._waiting[kind]:
+            del self._waiting[kind]
+        self._running[cell.key] = cell, time.monotonic()
+        return cell
+
+    def finish(self, record: Record) -> None:
+        self._running.pop(record.key, None)
+        if record.seconds is not None and record.status in ("ok", "timeout"):
+            kind = _kind(record.key)
+            self._timings[kind].append(record.seconds)
+            self._timings[kind[:2]].append(record.seconds)
+
+    def seconds_left(self, slots: int) -> float:
+        now = time.monotonic()
+        # A cell that has outrun its estimate is taken to need a tenth as long again.
+        running = [max(self._estimate(cell) - (now - at), (now - at) / 10) for cell, at in self._running.values()]
+        waiting = [(self._estimate(cells[0]), len(cells)) for cells in self._waiting.values()]
+        total = sum(running) + sum(seconds * count for seconds, count in waiting)
+        return max([total / max(1, slots), *running, *(seconds for seconds, _ in waiting)])
+
+    def _rank(self, cell: Cell) -> tuple[float, int]:
+        dataset = cell.dataset
+        return self._estimate(cell), math.prod(dataset.domain.points) * dataset.time.recorded * len(dataset.fields)
+
+    def _estimate(self, cell: Cell) -> float:
+        """The method's time on this dataset, else on any, else a guess from whether it trains a network."""
+        kind = _kind(cell.key)
+        if timings := self._timings.get(kind) or self._timings.get(kind[:2]):
+            return fmean(timings)
+        required = {module.partition(".")[0] for part in cell.method.parts.values() for module in part.requires}
+        return (
+            _TRAINING_SECONDS[cell.budget] if required & _TRAINING_LIBRARIES else _OTHER_SECONDS * (1 + len(required))
+        )

@@ -1,0 +1,88 @@
+"""From a cell to its scores. This is the only place where a method's answer meets the truth."""
+
+import json
+import math
+import random
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bench_core.data.fields import Fields
+from bench_core.data.generation import at_sensors, clean_solution, make_problem
+from bench_core.equations.equation import Equation
+from bench_core.metrics import field_error, precision, recall, relative_l2
+from bench_core.runner.cell import Cell
+from bench_core.runner.fingerprint import as_json
+from bench_core.runner.pictures import compacted, data_pictures, reconstruction_picture
+from bench_core.spec.hooks import Metric
+from bench_core.spec.problem import Context
+from bench_core.spec.results import Outcome
+
+
+class BadResult(Exception):
+    """A method returned something that cannot be scored."""
+
+
+def compute(cell: Cell, context: Context, metrics: Sequence[Metric]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Run the method. Returns the fields of the record that depend on its answer, and the pictures."""
+    solution = clean_solution(cell.dataset)
+    problem = make_problem(cell.dataset, cell.noise, cell.seed, solution)
+    clean = at_sensors(cell.dataset, solution)
+    pictures = data_pictures(problem.measurements, solution)
+    del solution  # It can be larger than all that the method needs.
+
+    random.seed(cell.seed)
+    np.random.seed(cell.seed)
+    outcome = cell.configured.run(problem, context)
+
+    scores = _score(outcome, cell.dataset.truth, clean, metrics)
+    if outcome.fields is not None:
+        pictures["reconstruction"] = reconstruction_picture(outcome.fields, clean, cell.dataset.grid)
+    return scores, compacted(pictures)
+
+
+def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[Metric]) -> dict[str, Any]:
+    discovery, estimate = outcome.discovery, outcome.fields
+    found = _checked(discovery.equation, truth)
+    if estimate is not None and not np.isfinite(estimate.values).all():
+        raise BadResult("the reconstructed fields are not finite (NaN or infinite)")
+
+    warnings = list(discovery.warnings)
+    further: dict[str, float | None] = {}
+    for metric in metrics:
+        try:
+            value = metric.score(outcome, truth, clean)
+            further[metric.name] = float(value) if value is not None and math.isfinite(value) else None
+        except Exception as error:  # One plugin's metric must not cost another's result.
+            further[metric.name] = None
+            warnings.append(f"the metric {metric.name} failed: {type(error).__name__}: {error}")
+
+    errors, rival = discovery.std_errors, discovery.rival
+    return {
+        "rel_l2": relative_l2(found, truth),
+        "precision": precision(found, truth),
+        "recall": recall(found, truth),
+        "field_error": None if estimate is None else field_error(estimate, clean),
+        "metrics": further,
+        "coefficients": found.to_dict(),
+        "unrefined": _checked(outcome.unrefined.equation, truth).to_dict() if outcome.unrefined else None,
+        "std_errors": errors and {f: {str(term): float(e) for term, e in own.items()} for f, own in errors.items()},
+        "explains_data": None if discovery.explains_data is None else bool(discovery.explains_data),
+        "rival": _checked(rival.equation, truth).to_dict() if rival else None,
+        "rival_margin": float(rival.margin) if rival else None,
+        "warnings": warnings,
+        "history": {name: [float(f"{loss:.6g}") for loss in curve] for name, curve in outcome.history.items()},
+        "details": json.loads(as_json(outcome.details)),
+    }
+
+
+def _checked(equation: Equation, truth: Equation) -> Equation:
+    """The equation over exactly the dataset's fields, read back from its names as the tables will read it."""
+    for field in set(equation.fields) - set(truth.fields):
+        raise BadResult(f"the equation is for the field {field!r}, but the fields are {', '.join(truth.fields)}")
+    for (field, term), coefficient in equation.flat.items():
+        if not math.isfinite(coefficient):
+            raise BadResult(f"the coefficient of {term} in {field}_t is not finite (NaN or infinite)")
+    named = equation.to_dict()
+    return Equation.from_dict({field: named.get(field, {}) for field in truth.fields})

@@ -1,0 +1,46 @@
+"""Keeping a folder's tables and page in step with its records."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+from bench_core.files import write_atomically
+from bench_core.paths import shipped
+from bench_core.store.folder import Store
+
+_REPORTS = ("results.csv", "tables.md", "tables.tex", "tables.csv", "report.html")
+
+
+def refresh_reports(store: Store, *, force: bool = False) -> None:
+    """Write the tables and the page of all that is stored, unless they are there and nothing has changed."""
+    stamp = store.scratch / "reported"
+    with suppress(OSError):
+        if not force and stamp.read_bytes() == _inputs(store) + _outputs(store):
+            return
+
+    from bench_core.reporting import write_reports
+
+    with store.locked("reporting"), store.writing():
+        inputs = _inputs(store)
+        write_reports(store.folder, store.records(), store.pictures)
+        write_atomically(stamp, inputs + _outputs(store))
+
+
+def _inputs(store: Store) -> bytes:
+    code = (path for path in (Path(__file__).parents[1] / "reporting").rglob("*.*") if path.suffix != ".pyc")
+    stored = [*store.folder.glob("records/*.json"), *store.folder.glob("pictures/*.npz")]
+    return _state([*stored, *code, shipped("reports/published.csv")])
+
+
+def _outputs(store: Store) -> bytes:
+    return _state([store.folder / name for name in _REPORTS])
+
+
+def _state(paths: list[Path]) -> bytes:
+    """A digest that changes when one of the files does, or comes or goes."""
+    lines = []
+    for path in paths:
+        with suppress(FileNotFoundError):
+            status = path.stat()
+            lines.append(repr((path.name, status.st_size, status.st_mtime_ns)))
+    return hashlib.sha256("".join(sorted(lines)).encode()).hexdigest().encode()
