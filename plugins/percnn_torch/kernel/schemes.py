@@ -1,0 +1,59 @@
+"""Time schemes, all in one form so that one adjoint serves them. With Y[0] the state and Y[s] the next,
+
+    Y[i + 1] = sum_j outer[i, j] Y[j] + T (beta[i] h F(Y[i]) + sum_j inner[i, j] Y[j]).
+
+For an explicit scheme T is the identity. For a linearly implicit one it is (I - gamma h L)⁻¹.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    name: str
+    outer: np.ndarray
+    inner: np.ndarray
+    beta: np.ndarray
+    nodes: np.ndarray
+    """The time of Y[i + 1], as a share of the step."""
+    gamma: float
+    reach: float
+    """The largest decay rate times step at which the scheme is stable."""
+
+
+def _from_tableau(name: str, rows: list[list[float]], reach: float, gammas: list[list[float]] | None = None) -> Scheme:
+    """Convert a Butcher tableau, its weights as the last row, by writing each slope in terms of the stages."""
+    size = len(rows)
+    a, g = (np.array([row + [0.0] * (size - len(row)) for row in table]) for table in (rows, gammas or [[0.0]] * size))
+    gamma, lead = g[0, 0], np.diag(a)
+    # Below the diagonal, T h L = (T - I) / gamma moves the products with L into `inner` and `outer`.
+    coupling = lead[:, None] * np.tril(g, -1) / (gamma or 1)
+    outer, inner = ((part @ np.linalg.inv(a))[:, :-1] for part in (np.tril(a, -1) - coupling, coupling))
+    outer, inner = (np.c_[total - part.sum(1), part].round(14) for total, part in ((1, outer), (0, inner)))
+    return Scheme(name, outer, inner, lead, a.sum(1), gamma, reach)
+
+
+EULER = _from_tableau("euler", [[1]], 2.0)
+MIDPOINT = _from_tableau("midpoint", [[1 / 2], [0, 1]], 2.0)
+RK4 = _from_tableau("rk4", [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]], 2.78)
+
+_GAMMA = 0.435866521508459
+ROSENBROCK = _from_tableau(
+    # ROS34PW2 of Rang and Angermann (2005): L-stable, and of third order whatever matrix stands in for the Jacobian.
+    "rosenbrock",
+    [
+        [0.87173304301691801],
+        [0.84457060015369423, -0.11299064236484185],
+        [0, 0, 1],
+        [0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA],
+    ],
+    np.inf,
+    [
+        [_GAMMA],
+        [-0.87173304301691801, _GAMMA],
+        [-0.90338057013044082, 0.054180672388095326, _GAMMA],
+        [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, _GAMMA],
+    ],
+)
