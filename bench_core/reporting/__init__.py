@@ -21,6 +21,7 @@ def write_reports(
     """Write results.csv, tables.md, tables.tex, tables.csv, report.html and, with several seeds, summary.csv."""
     from bench_core.reporting import markdown, results, spreadsheet, tex
     from bench_core.reporting.comparison import compare
+    from bench_core.reporting.page.render import render
 
     write_atomically(folder / "results.csv", spreadsheet.to_csv(results.results_frame(records)))
     comparison = compare(records)
@@ -31,6 +32,7 @@ def write_reports(
     write_atomically(folder / "tables.csv", spreadsheet.tables_csv(comparison))
     write_atomically(folder / "tables.md", markdown.document(comparison))
     write_atomically(folder / "tables.tex", tex.document(comparison))
+    write_atomically(folder / "report.html", render(comparison, pictures).encode(errors="replace"))
 
 
 def terminal_tables(records: Sequence[Record], width: int | None = None) -> str:

@@ -14,7 +14,7 @@ from bench_core.reporting.wording import error_text, figure, one_line, share_tex
 from bench_core.store.record import Record
 
 MAX_NAME = 80
-_INCOMPLETE = "Some seeds did not finish, and are left out of this median."
+INCOMPLETE = "Some seeds did not finish, and are left out of this median."
 
 
 class Column(NamedTuple):
@@ -152,7 +152,7 @@ def _measured(one: Series, footnotes: Footnotes) -> dict[Column, Entry]:
             if not cell.finished:
                 entries[Column(metric, noise)] = Entry(one.statuses[noise])
             elif cell.finished < cell.seeds and (entry := entries.get(Column(metric, noise))):
-                entry.mark = footnotes.mark(_INCOMPLETE)
+                entry.mark = footnotes.mark(INCOMPLETE)
     return entries
 
 

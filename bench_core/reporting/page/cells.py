@@ -1,0 +1,91 @@
+"""What the page says of one cell's equation."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup, escape
+
+from bench_core.equations.terms import Derivative
+from bench_core.equations.typesetting import HTML
+from bench_core.reporting.results import parsed_term
+from bench_core.reporting.summary import Z_95
+from bench_core.reporting.wording import one_line
+from bench_core.store.record import Coefficients, Record
+
+MAX_EXTRA_TERMS = 16
+"""For each field, how many terms beyond the true ones are set. The largest are kept."""
+_MAX_NAME = 40
+
+
+@dataclass(frozen=True)
+class Side:
+    """One field's equation. Each summand says whether the other equation lacks its term."""
+
+    left: Markup
+    summands: list[tuple[Markup, bool]]
+    omitted: int
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    left: Markup
+    term: Markup
+    true: float | None
+    found: float | None
+    error: float | None
+    unrefined: float | None
+
+    @property
+    def deviation(self) -> tuple[float, float] | None:
+        """The distance from the true value and the half-width of the 95% interval, relative to that value."""
+        if not self.true or self.found is None:
+            return None
+        offset, half = (self.found - self.true) / abs(self.true), Z_95 * (self.error or 0) / abs(self.true)
+        return (offset, half if math.isfinite(half) else 0) if math.isfinite(offset) else None
+
+
+def _left(field: str) -> Markup:
+    return Markup(HTML.derivative(Derivative(one_line(field, _MAX_NAME), "t")))
+
+
+def _shown(terms: dict[str, float], wanted: Collection[str]) -> list[str]:
+    """The wanted terms in their own order, so that two equations can be compared by eye, then the largest others."""
+    others = sorted((name for name in terms if name not in wanted), key=lambda name: -abs(terms[name]))
+    return [name for name in wanted if name in terms] + others[:MAX_EXTRA_TERMS]
+
+
+def sides(system: Coefficients, other: Coefficients, order: Coefficients) -> list[Side]:
+    """`system`, with the terms that `other` lacks picked out. The terms of `order` come first."""
+    result = []
+    for field in dict.fromkeys([*order, *system]):
+        own, summands = system.get(field, {}), []
+        for name in _shown(own, order.get(field, {})):
+            if term := parsed_term(name, tuple(order | system)):
+                text = Markup(HTML.summand(term, own[name], first=not summands))
+            else:
+                text = escape(f"{own[name]:+.4g} {one_line(name, _MAX_NAME)}")
+            summands.append((text, name not in other.get(field, {})))
+        result.append(Side(_left(field), summands, len(own) - len(summands)))
+    return result
+
+
+def coefficients(record: Record) -> list[Coefficient]:
+    rows = []
+    fields = tuple(record.truth | record.coefficients)
+    sources = (record.truth, record.coefficients, record.std_errors or {}, record.unrefined or {})
+    for field in fields:
+        true, found = record.truth.get(field, {}), record.coefficients.get(field, {})
+        for name in _shown(true | found, true):
+            term = parsed_term(name, fields)
+            text = Markup(HTML.term(term)) if term else escape(one_line(name, _MAX_NAME))
+            rows.append(Coefficient(_left(field), text, *(source.get(field, {}).get(name) for source in sources)))
+    return rows
+
+
+def reach(rows: Sequence[Coefficient]) -> float:
+    """The relative deviation at which the error bars' axis ends: 1, 2 or 5 times a power of ten."""
+    largest = max((abs(row.deviation[0]) + row.deviation[1] for row in rows if row.deviation), default=0)
+    largest = min(max(largest, 1e-9), 1e6)
+    decade = 10.0 ** math.floor(math.log10(largest))
+    return next(decade * n for n in (1, 2, 5, 10, 20) if decade * n >= largest)

@@ -1,0 +1,141 @@
+"""The top of the page: the ranking, the grid and the charts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bench_core.reporting.comparison import Comparison
+from bench_core.reporting.page.charts import Chart, Point, Trace, error_charts
+from bench_core.reporting.published import Published, counterpart, published
+from bench_core.reporting.results import method_order
+from bench_core.reporting.tables import MAX_NAME
+from bench_core.reporting.wording import error_text, figure, noise_text, one_line
+
+MAX_DATASETS, MAX_METHODS, MAX_LEVELS = 8, 16, 12
+
+Key = tuple[str, str, float]
+"""Dataset, label of the method, noise."""
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One method at one noise level, over its seeds."""
+
+    outcome: str
+    """exact, partly (in some seeds), inexact, or the status if no seed finished."""
+    cell: Any
+    """The row of the summary."""
+    link: str
+
+
+@dataclass(frozen=True)
+class GridRow:
+    label: str
+    mark: str
+    tiles: dict[float, Tile]
+    paper_method: str
+    paper: dict[float, Published]
+
+
+@dataclass(frozen=True)
+class Panel:
+    dataset: str
+    levels: list[float]
+    rows: list[GridRow]
+    against_noise: Chart
+    against_time: Chart
+
+
+@dataclass(frozen=True)
+class Overview:
+    ranking: list[Any]
+    styles: dict[str, int]
+    """By label, in the order of display."""
+    marks: dict[str, str]
+    panels: list[Panel]
+    same_cells: bool
+    """Whether every method ran on the same datasets and noise levels."""
+    cut: bool
+
+
+def rank(summary: pd.DataFrame) -> pd.DataFrame:
+    """By the share of exact recoveries, then by the median error. Each cell weighs the same, whatever its seeds."""
+    methods = summary.assign(
+        unfinished=summary["seeds"] - summary["finished"],
+        error_or_worst=summary["rel_l2_median"].fillna(math.inf),
+    ).groupby("label", sort=False)
+    ranking = methods.agg(
+        cells=("seeds", "size"),
+        runs=("seeds", "sum"),
+        exact=("exact_share", "sum"),
+        error=("rel_l2_median", "median"),
+        tie_break=("error_or_worst", "median"),
+        seconds=("seconds_median", "median"),
+        unfinished=("unfinished", "sum"),
+    )
+    ranking["share"] = (ranking["exact"] / ranking["cells"]).round(9)
+    return ranking.sort_values(["share", "tie_break"], ascending=[False, True], kind="stable").reset_index()
+
+
+def overview(comparison: Comparison, links: Mapping[Key, str]) -> Overview:
+    summary = comparison.summary
+    ranking = rank(summary)
+    best = set(ranking["label"][:MAX_METHODS])
+    ordered = sorted(comparison.labels, key=lambda key: (method_order(key[0]), key[1]))
+    labels = dict.fromkeys(label for key in ordered if (label := comparison.labels[key]) in best)
+    styles = {label: style for style, label in enumerate(labels)}
+    marks = {row.label: row.mark for row in comparison.scores.rows if row.mark}
+    statuses = {(r.dataset, comparison.label(r), r.noise): r.status for r in reversed(comparison.records)}
+    panels, shown = [], 0
+    for dataset in summary["dataset"].unique()[:MAX_DATASETS]:
+        own = summary[(summary["dataset"] == dataset) & summary["label"].isin(best)]
+        levels = sorted(set(own["noise"]))
+        if len(levels) > MAX_LEVELS:
+            levels = [levels[i * (len(levels) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)]
+        cells: list[Any] = list(own[own["noise"].isin(levels)].itertuples(index=False))
+        shown += len(cells)
+        rows = []
+        for label in dict.fromkeys(cell.label for cell in cells):
+            tiles = {}
+            for cell in (cell for cell in cells if cell.label == label):
+                key, method = (dataset, label, cell.noise), cell.method
+                outcome = {0: "inexact", cell.seeds: "exact"}.get(cell.exact, "partly")
+                tiles[cell.noise] = Tile(outcome if cell.finished else statuses[key], cell, links.get(key, ""))
+            method = counterpart(method, set(own["method"]))
+            rows.append(GridRow(label, marks.get(label, ""), tiles, method, published(dataset, method, levels)))
+        if rows:
+            name = one_line(dataset, MAX_NAME)
+            panels.append(Panel(name, levels, rows, *_charts(name, rows, styles)))
+    same_cells = bool((summary.groupby(["dataset", "noise"]).size() == len(ranking)).all())
+    top = list(ranking[:MAX_METHODS].itertuples(index=False))
+    return Overview(top, styles, marks, panels, same_cells, cut=shown < len(summary))
+
+
+def _charts(dataset: str, rows: list[GridRow], styles: Mapping[str, int]) -> tuple[Chart, Chart]:
+    by_noise, by_time = [], []
+    for row in rows:
+        noise_points, time_points = [], []
+        for noise, tile in row.tiles.items():
+            cell, exact = tile.cell, 2 * tile.cell.exact > tile.cell.seeds
+            if math.isnan(cell.rel_l2_median):
+                continue
+            title = f"{row.label}, {noise_text(noise)} noise: {error_text(cell.rel_l2_median)}%"
+            spread = (100 * cell.rel_l2_min, 100 * cell.rel_l2_max) if cell.finished > 1 else None
+            noise_points.append(Point(noise, 100 * cell.rel_l2_median, title, exact, tile.link, spread))
+            if not math.isnan(seconds := cell.seconds_median):
+                title += f" in {figure(seconds)} s"
+                time_points.append(Point(seconds, 100 * cell.rel_l2_median, title, exact, tile.link))
+        by_noise.append(Trace(styles[row.label], noise_points))
+        by_time.append(Trace(styles[row.label], time_points))
+    for row in {row.paper_method: row for row in rows if row.paper}.values():
+        points = [
+            Point(
+                noise, 100 * c.rel_l2, f"{row.paper_method}, published, {noise_text(noise)} noise: {100 * c.rel_l2:g}%"
+            )
+            for noise, c in row.paper.items()
+        ]
+        by_noise.insert(0, Trace(styles[row.label], points, published=True))
+    return error_charts(dataset, by_noise, by_time)

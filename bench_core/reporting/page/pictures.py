@@ -1,0 +1,136 @@
+"""Fields as small palette PNGs. The frames of a field stand side by side in one image, and CSS shows one of them."""
+
+import base64
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+
+FIELD_COLOURS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
+ERROR_COLOURS = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+_LEVELS = {FIELD_COLOURS: 48, ERROR_COLOURS: 15}
+_GAP_COLOUR = (128, 128, 128)
+_SIDES = (256, 128, 64, 32, 16)
+"""The most pixels along an axis, tried in turn until a cell's pictures fit their allowance."""
+_MAX_FRAMES = 4
+_MAX_FIELDS = 4
+
+
+@dataclass(frozen=True)
+class FieldPictures:
+    name: str
+    images: dict[str, int | None]
+    """By caption, the number of the image in the gallery."""
+    low: float
+    high: float
+    error: float | None
+    """The largest absolute error, at which its colours end."""
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    times: list[float]
+    extent: list[float]
+    fields: list[FieldPictures]
+    across_time: bool
+    """In one dimension, the upward axis is time."""
+
+
+class Gallery:
+    """The page's images. Methods share their measurements and the truth, so each image is kept once."""
+
+    def __init__(self) -> None:
+        self.images: dict[str, int] = {}
+        self.size = 0
+
+    def add(self, arrays: Mapping[str, np.ndarray] | None, names: Sequence[str], allowance: int) -> Snapshots | None:
+        """A cell's pictures in at most about `allowance` new bytes. None if the arrays are absent or unusable."""
+        stacks = _usable(arrays or {})
+        if arrays is None or not stacks:
+            return None
+        reference = stacks.get("truth", next(iter(stacks.values())))
+        if "truth" in stacks and "reconstruction" in stacks:
+            stacks["error"] = _difference(stacks["reconstruction"], stacks["truth"])
+        scales = []
+        for field in range(reference.shape[1]):
+            error = max(map(abs, _range(stacks["error"][:, field]))) if "error" in stacks else None
+            scales.append((*_range(reference[:, field]), error))
+        for side in _SIDES:
+            encoded = [_encode_field(stacks, field, *scale, side) for field, scale in enumerate(scales)]
+            new = [image for own in encoded for image in own.values() if image not in self.images]
+            if sum(map(len, new)) <= allowance:
+                break
+        fields = []
+        for field, own in enumerate(encoded):
+            images = {kind: self._number(own.get(kind)) for kind in ("measurement", "reconstruction", "truth", "error")}
+            fields.append(FieldPictures(names[field] if field < len(names) else f"{field + 1}", images, *scales[field]))
+        times = np.ravel(arrays.get("t", [])).tolist()[: len(reference)]
+        times += [math.nan] * (len(reference) - len(times))
+        extent = np.ravel(arrays.get("extent", [])).tolist()
+        return Snapshots(times, extent if len(extent) == 4 else [], fields, across_time=len(reference) == 1)
+
+    def _number(self, image: str | None) -> int | None:
+        if image is not None and image not in self.images:
+            self.images[image] = len(self.images)
+            self.size += len(image)
+        return self.images.get(image or "")
+
+
+def _usable(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The stacks with the axes (frame, field, x, y) that agree in their frames and fields."""
+    given = {kind: np.asarray(arrays[kind]) for kind in ("truth", "measurement", "reconstruction") if kind in arrays}
+    sound = {kind: a for kind, a in given.items() if a.ndim == 4 and a.size and a.dtype.kind in "fiu"}
+    shapes = [a.shape[:2] for a in sound.values()]
+    return {kind: a[:_MAX_FRAMES, :_MAX_FIELDS].astype(float) for kind, a in sound.items() if a.shape[:2] == shapes[0]}
+
+
+def _range(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+
+
+def _difference(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """On the coarser of the two grids, whose points are usually among those of the finer."""
+    for axis in (2, 3):
+        count = min(estimate.shape[axis], truth.shape[axis])
+        estimate, truth = _thinned(estimate, axis, count), _thinned(truth, axis, count)
+    with np.errstate(all="ignore"):
+        return estimate - truth
+
+
+def _thinned(values: np.ndarray, axis: int, count: int) -> np.ndarray:
+    size = values.shape[axis]
+    periodic = size % count == 0
+    return values.take(np.linspace(0, size if periodic else size - 1, count, not periodic).round().astype(int), axis)
+
+
+def _encode_field(
+    stacks: Mapping[str, np.ndarray], field: int, low: float, high: float, error: float | None, side: int
+) -> dict[str, str]:
+    images = {}
+    for kind, stack in stacks.items():
+        frames = stack[:, field, :: math.ceil(stack.shape[2] / side), :: math.ceil(stack.shape[3] / side)]
+        if kind == "error" and error is not None:
+            images[kind] = encode(frames, -error, error, ERROR_COLOURS)
+        else:
+            images[kind] = encode(frames, low, high, FIELD_COLOURS)
+    return images
+
+
+def encode(frames: np.ndarray, low: float, high: float, colours: tuple[str, ...]) -> str:
+    """Frames with the axes (frame, x, y) as one PNG in base64, x to the right and y upwards. Gaps are grey."""
+    levels = _LEVELS[colours]
+    values = np.concatenate(list(frames)).T[::-1]
+    with np.errstate(all="ignore"):
+        share = np.clip((values - low) / (high - low), 0, 1) if high > low else 0 * values + 0.5
+    index = np.where(np.isfinite(share), (share * (levels - 1)).round(), levels).astype(np.uint8)
+    anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
+    ramp = [np.interp(np.linspace(0, len(colours) - 1, levels), range(len(colours)), part) for part in anchors.T]
+    image = Image.fromarray(np.ascontiguousarray(index))
+    image.putpalette([*np.transpose(ramp).round().astype(int).ravel().tolist(), *_GAP_COLOUR])
+    content = io.BytesIO()
+    image.save(content, "PNG", compress_level=3)
+    return base64.b64encode(content.getvalue()).decode()
