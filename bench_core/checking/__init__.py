@@ -1,0 +1,1 @@
+"""Comparing recomputed cells with a reference results.csv."""

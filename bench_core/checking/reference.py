@@ -1,0 +1,87 @@
+"""Reading a reference, and choosing the cells of it to recompute."""
+
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationError, model_validator
+
+from bench_core.checking.policy import QUICK_SLICE
+from bench_core.equations.equation import Equation
+from bench_core.errors import InputError
+from bench_core.reporting.results import read_results
+from bench_core.spec.problem import Budget
+from bench_core.spec.registry import find_name
+from bench_core.store.record import Status
+
+
+class Row(BaseModel):
+    """One cell of a results.csv."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    method: str
+    dataset: str
+    noise: NonNegativeFloat
+    seed: NonNegativeInt
+    budget: Budget
+    status: Status
+    rel_l2: float | None = None
+    precision: float | None = None
+    recall: float | None = None
+    field_error: float | None = None
+    seconds: float | None = None
+    equation: str = ""
+
+    @model_validator(mode="after")
+    def _equation_is_readable(self) -> Self:
+        _ = self.parsed_equation
+        return self
+
+    @property
+    def parsed_equation(self) -> Equation:
+        sides = (line.partition("_t =") for line in self.equation.split(";") if line.strip())
+        return Equation.parse({field.strip(): text for field, _, text in sides})
+
+    def __str__(self) -> str:
+        return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"
+
+
+def read_reference(paths: Iterable[Path]) -> list[Row]:
+    rows = []
+    for path in paths:
+        frame = read_results(path)
+        if frame.empty:
+            raise InputError(f"{path} holds no cells")
+        for number, given in enumerate(frame.to_dict("records"), 1):
+            try:
+                rows.append(Row.model_validate({name: x for name, x in given.items() if x == x}))  # NaN is empty.
+            except ValidationError as error:
+                first = error.errors()[0]
+                cause = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])
+                raise InputError(f"{path}, row {number}: {cause}") from error
+    return rows
+
+
+def narrowed(rows: Sequence[Row], column: str, wanted: Collection[str | float]) -> list[Row]:
+    """The rows with one of these values in a column. Each must occur, so that nothing goes unchecked in silence."""
+
+    def text(value: str | float) -> str:
+        return value if isinstance(value, str) else f"{value:.12g}"
+
+    held = dict.fromkeys(text(getattr(row, column)) for row in rows)
+    for value in map(text, wanted):
+        if not find_name(value, held):
+            raise InputError(f"no reference cell to check has the {column} {value}; the choices are {', '.join(held)}")
+    return [row for row in rows if find_name(text(getattr(row, column)), map(text, wanted))]
+
+
+def quick_slice(rows: Sequence[Row]) -> list[Row]:
+    """The fixed slice as far as `rows` hold it, and the cheapest cells that cover their other methods and datasets."""
+    chosen = [
+        r for r in rows if (r.method, r.dataset, r.noise) in QUICK_SLICE and (r.seed, r.budget) == (0, "standard")
+    ]
+    for row in sorted(rows, key=lambda r: (r.status != "ok", r.seconds or 0)):
+        if row.method not in {r.method for r in chosen} or row.dataset not in {r.dataset for r in chosen}:
+            chosen.append(row)
+    return chosen

@@ -1,0 +1,47 @@
+"""The `list` command."""
+
+import json
+from collections.abc import Iterable, Iterator
+
+from bench_core.errors import InputError
+from bench_core.spec.method import Method
+from bench_core.spec.registry import PAPER_DATASETS, Registry
+
+
+def list_command() -> None:
+    """Show the methods with their settings, the datasets and the studies, and why any plugin did not load."""
+    registry = Registry.load()
+    sections = {
+        "Methods (change a setting with --set METHOD.SETTING=VALUE)": [
+            line for method in registry.methods.values() for line in _method_lines(method)
+        ],
+        "Datasets (* runs by default)": _aligned(_dataset_row(registry, name) for name in registry.datasets),
+        "Metrics from plugins": list(registry.metrics),
+        "Plugins that could not load": [f"{failure.plugin}: {failure.cause}" for failure in registry.failures],
+    }
+    print("\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines))
+
+
+def _method_lines(method: Method) -> Iterator[str]:
+    yield f"{method.name}: {method.description}" if method.description else method.name
+    declared = {name: info for part in method.parts.values() for name, info in type(part).model_fields.items()}
+    rows = (
+        (f"{name} = {value if isinstance(value, str) else json.dumps(value)}", declared[name].description or "")
+        for name, value in method.settings.items()
+        if name in declared
+    )
+    yield from (f"    {line}" for line in _aligned(rows))
+
+
+def _dataset_row(registry: Registry, name: str) -> tuple[str, str]:
+    try:
+        dataset = registry.dataset(name)
+    except InputError as error:
+        return name, f"unusable: {error}"
+    return f"{name} *" if name in PAPER_DATASETS else name, str(dataset.truth)
+
+
+def _aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
+    pairs = list(rows)
+    width = max((len(left) for left, _ in pairs), default=0)
+    return [f"{left:<{width}}  {right}".rstrip() for left, right in pairs]
