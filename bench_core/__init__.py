@@ -8,7 +8,11 @@ from bench_core.data.fields import Fields
 from bench_core.data.generation import clean_solution, make_problem
 from bench_core.data.grid import Boundary, Grid
 from bench_core.data.noise import estimate_noise
+from bench_core.data.readers import Reading, read_arrays, read_file
 from bench_core.data.stencils import central_weights, differentiate, stencil
+from bench_core.discovery.finding import discover
+from bench_core.discovery.result import Result
+from bench_core.discovery.storage import load_result
 from bench_core.equations.equation import Equation
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Derivative, Term, diffusion
@@ -44,10 +48,12 @@ __all__ = [
     "Outcome",
     "Points",
     "Problem",
+    "Reading",
     "Reconstruction",
     "Reconstructor",
     "Refiner",
     "Registry",
+    "Result",
     "Rival",
     "Skip",
     "Stridge",
@@ -58,10 +64,14 @@ __all__ = [
     "clean_solution",
     "differentiate",
     "diffusion",
+    "discover",
     "estimate_noise",
     "hookimpl",
     "load_dataset",
+    "load_result",
     "make_problem",
+    "read_arrays",
+    "read_file",
     "stencil",
     "stridge",
     "weak_form",

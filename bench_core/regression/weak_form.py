@@ -32,25 +32,41 @@ class WeakForm:
     rates: np.ndarray
 
 
-def weak_form(measurements: Fields, terms: Sequence[Term], rng: np.random.Generator, rows: int = 20_000) -> WeakForm:
-    """Weighted local means of the terms and the time derivatives. If there are more than `rows`, `rng` picks some."""
-    windows = Windows(measurements, terms, rng, rows)
+def weak_form(
+    measurements: Fields, terms: Sequence[Term], rng: np.random.Generator, rows: int = 20_000, width: float = 1
+) -> WeakForm:
+    """Weighted local means of the terms and the time derivatives. If there are more than `rows`, `rng` picks some.
+
+    A `width` below 1 narrows the test functions in space: more noise passes, but similar terms are told apart better.
+    """
+    windows = Windows(measurements, terms, rng, rows, width)
     return windows.integrate(windows.values, windows.noise)
 
 
 class Windows:
-    """The test functions that suit some measurements: products of one bump (1 - s^2)^p for each axis."""
+    """The test functions that suit some measurements: products of one bump (1 - s^2)^p for each axis.
 
-    def __init__(self, measurements: Fields, terms: Sequence[Term], rng: np.random.Generator, rows: int = 20_000):
+    `values` holds the measurements at the times `t`, gaps filled.
+    """
+
+    def __init__(
+        self,
+        measurements: Fields,
+        terms: Sequence[Term],
+        rng: np.random.Generator,
+        rows: int = 20_000,
+        width: float = 1,
+    ) -> None:
         gaps = np.isnan(measurements.values)
         seen = ~gaps.reshape(len(gaps), -1).all(axis=1)
         t, gaps, grid = measurements.t[seen].astype(float), gaps[seen], measurements.grid
         if len(t) < 3 or min(grid.shape) < 3:
             raise InputError("the weak form needs at least 3 frames and 3 points along each axis")
-        self.terms, self.names, self.grid = tuple(terms), measurements.names, grid
+        self.terms, self.names, self.t, self.grid = tuple(terms), measurements.names, t, grid
         measured = replace(measurements, t=t, values=measurements.values[seen].astype(float))
         self.noise = np.nan_to_num(estimate_noise(measured), posinf=0)
-        self.values = np.stack([fill_gaps(measured[name]) for name in self.names], axis=1)
+        self._gaps = gaps
+        self.values = self.filled(measured.values)
 
         highest = max([term.derivative.order for term in terms if term.derivative], default=0)
         power = max(_SPACE_POWER, highest + 2)
@@ -61,7 +77,7 @@ class Windows:
         for axis, (n, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
             typical, cutoff = _band(self.values, 2 + axis, self.noise, grid.periodic)
             least = power - 2 if grid.periodic else min(power - 2, (n - 1) // 2)
-            half = _half_width(typical, power, least, n // 6)
+            half = _half_width(typical / width, power, least, int(n * width / 6))
             self._matrices.append(_space_matrices(n, step, half, power, highest, grid.periodic))
             self._cutoffs.append(cutoff)
 
@@ -69,6 +85,11 @@ class Windows:
         guessed = self._mean(gaps.any(axis=1).astype(float))
         usable = np.flatnonzero(guessed <= 1.5 * np.median(guessed) + 0.01)
         self._rows = usable if len(usable) <= rows else np.sort(rng.choice(usable, rows, replace=False))
+
+    def filled(self, values: np.ndarray) -> np.ndarray:
+        """`values` with the measurements' gaps cut out and interpolated."""
+        holed = np.where(self._gaps, np.nan, values)
+        return np.stack([fill_gaps(holed[:, index]) for index in range(len(self.names))], axis=1)
 
     def integrate(self, values: np.ndarray, noise: np.ndarray) -> WeakForm:
         """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products."""
@@ -91,7 +112,7 @@ class Windows:
             impulse = np.zeros(grid.shape)
             impulse[middle := tuple(n // 2 for n in grid.shape)] = 1
             slope, response = (
-                differentiate(self._low_pass(array), derivative, grid, _ACCURACY)
+                differentiate(self.low_pass(array), derivative, grid, _ACCURACY)
                 for array in (power(derivative.field, 1), impulse)
             )
             return slope, float(response[middle])
@@ -123,7 +144,7 @@ class Windows:
             values = np.moveaxis(reduced.reshape(-1, *values.shape[1:]), 0, -1)
         return values.ravel()[self._rows]
 
-    def _low_pass(self, values: np.ndarray) -> np.ndarray:
+    def low_pass(self, values: np.ndarray) -> np.ndarray:
         """Remove the spatial wavenumbers at which there is only noise."""
         for axis, cutoff in enumerate(self._cutoffs, start=-self.grid.ndim):
             lined_up, n = np.moveaxis(values, axis, -1), values.shape[axis]

@@ -1,0 +1,109 @@
+"""The `discover` command: from a user's own file to an equation."""
+
+import ctypes
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from bench_core.cli import options
+from bench_core.discovery import finding
+from bench_core.discovery.storage import check_replaceable, check_writable
+from bench_core.errors import InputError
+from bench_core.runner.cell import settings_for
+from bench_core.spec.registry import Registry
+
+
+def discover(
+    file: Annotated[Path, Argument(metavar="FILE", help="Measurements as NPZ, MATLAB, HDF5, NetCDF, CSV or TSV.")],
+    method: Annotated[
+        str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")
+    ] = finding.DEFAULT_METHOD,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Store the equation, LaTeX, fields and a picture.")] = None,
+    axes: Annotated[str | None, Option(metavar="t,y,x", help="The order of the arrays' axes.")] = None,
+    fields: Annotated[str | None, Option(metavar="NAMES", help="The arrays or columns to read.")] = None,
+    boundary: Annotated[
+        str | None, Option(metavar="KIND", help="periodic, zero-flux or data. Detected by default.")
+    ] = None,
+    degree: Annotated[int, Option(metavar="N", help="The highest degree of the candidate monomials.")] = 3,
+    derivatives: Annotated[
+        str | None,
+        Option(
+            metavar="NAMES", help="Such as x,xx, or a highest order, or none. By default 4 in 1D and x,y,lap in 2D."
+        ),
+    ] = None,
+    known: Annotated[
+        list[str] | None, Option(metavar="TERMS", help="Terms known to be present, such as `lap(u)` or `u:u_xx,v:u*v`.")
+    ] = None,
+    refine: Annotated[
+        int | None, Option(metavar="N", help="Fine-grid points per sensor spacing. The method's choice by default.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="METHOD.SETTING=VALUE", help="Change a setting. May be repeated.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the method's randomness.")] = 0,
+    budget: Annotated[str, Option(metavar="NAME", help="quick, standard or paper.")] = "standard",
+    verbose: Annotated[bool, Option("--verbose", help="Show the traceback if the method crashes.")] = False,
+) -> None:
+    """Find the equation behind your own measurements, and say whether it explains them."""
+    if out is not None:
+        out = out.expanduser()
+        check_replaceable(out, file.expanduser())
+        check_writable(out)
+    with _output_to_stderr():
+        chosen = Registry.load().method(method)
+        try:
+            result = finding.discover(
+                file,
+                method=chosen,
+                axes=axes,
+                fields=fields,
+                boundary=boundary,
+                degree=degree,
+                derivatives=derivatives,
+                known=known or (),
+                refine=refine,
+                settings=settings_for(chosen, options.parse_settings(settings or [], [chosen])),
+                seed=seed,
+                budget=options.parse_budget(budget),
+                log=print,
+            )
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            if verbose:
+                sys.excepthook(type(error), error, error.__traceback__)
+            print(f"error: {chosen.name} failed:", *f"{type(error).__name__}: {error}".removesuffix(": ").split())
+            raise typer.Exit(1) from error
+
+    # The answer comes first, so that a failure to store it does not lose it.
+    print(json.dumps(result.to_dict(), indent=2) if as_json else result, flush=True)
+    for warning in result.warnings:
+        print("warning:", warning, file=sys.stderr)
+    if out is not None:
+        result.save(out)
+        print(f"The equation, the fields and fit.png are in {out}.", file=sys.stderr)
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Standard output is for the result, whatever a method, its compiled libraries or its child processes print."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        with suppress(OSError, TypeError):  # Windows has no C library to open in this way.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)

@@ -1,0 +1,1 @@
+"""From a user's own measurements to an equation that can be checked, stored and integrated."""

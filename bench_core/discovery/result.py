@@ -1,0 +1,139 @@
+"""What `discover` returns."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bench_core.data.fields import Fields
+from bench_core.data.readers.variables import MAX_VALUES
+from bench_core.discovery.integration import integrate
+from bench_core.discovery.starting import denoised, new_start
+from bench_core.equations.equation import Equation
+from bench_core.equations.terms import Derivative, Term
+from bench_core.equations.typesetting import Notation, latex
+from bench_core.errors import InputError
+from bench_core.spec.results import Rival
+
+if TYPE_CHECKING:
+    import sympy
+
+_PLAIN = Notation(str, "_{}", "^{}", "lap ", " ", "-", " ± ", "×")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A discovered equation, with all that is needed to check it. Printing it gives the command's report."""
+
+    method: str
+    equation: Equation
+    std_errors: Mapping[str, Mapping[Term, float]] | None
+    explains_data: bool
+    rival: Rival | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """How the data were read."""
+    measurements: Fields
+    reconstruction: Fields | None = None
+    """The method's estimate of the fields, if it makes one."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The seed, budget, settings and library of the run, as JSON values."""
+
+    @property
+    def expressions(self) -> "dict[str, sympy.Expr]":
+        """Each field's time derivative. A field is a function of the symbols t, x and y, such as `u(t, x)`."""
+        import sympy
+
+        ndim = self.measurements.grid.ndim
+        t, *space = sympy.symbols("t x y")[: 1 + ndim]
+
+        def value_of(factor: Derivative) -> sympy.Expr:
+            function = sympy.Function(factor.field)(t, *space)
+            return sympy.Add(*(function.diff(*zip(space, orders, strict=True)) for orders in factor.orders(ndim)))
+
+        return {
+            name: sympy.Add(*(sympy.Mul(value, *map(value_of, term.factors)) for term, value in terms.items()))
+            for name, terms in self.equation.coefficients.items()
+        }
+
+    @property
+    def latex(self) -> str:
+        """The system with its errors, for math mode with amsmath."""
+        return latex(self.equation, self.std_errors)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `discover --json` prints."""
+        errors, rival = self.std_errors, self.rival
+        return {
+            "method": self.method,
+            "equations": self.equation.to_dict(),
+            "std_errors": None
+            if errors is None
+            else {f: {str(t): _finite(e) for t, e in errors[f].items()} for f in errors},
+            "explains_data": self.explains_data,
+            "rival": rival and {"equations": rival.equation.to_dict(), "margin": _finite(rival.margin)},
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Store the result for `load_result` and `simulate`, with LaTeX, the fields and a picture."""
+        from bench_core.discovery.storage import save_result
+
+        save_result(self, Path(folder).expanduser())
+
+    def simulate(self, initial: Any = None, *, until: float | None = None, frames: int | None = None) -> Fields:
+        """Integrate the equation from its fitted state, or from `initial`: a path, named arrays or a `Fields`.
+
+        By default it runs as long as the measurements did, with frames as far apart as theirs.
+        """
+        measured = self.measurements.t
+        start = self._fitted if initial is None else new_start(initial, self.measurements)
+        begin = float(start.t[0])
+        if until is not None and not begin < until < math.inf:
+            raise InputError(f"until must be a time after the start, t = {begin:g}, not {until:g}")
+        if frames is not None and frames < 2:
+            raise InputError(f"frames must be at least 2, the start and the end, not {frames}")
+        span = np.ptp(measured) if until is None else until - begin
+        count = frames or max(1, round(span / np.ptp(measured) * (len(measured) - 1))) + 1
+        if count * start.values[0].size > MAX_VALUES:
+            raise InputError(f"{count:.3g} frames are over the limit of {MAX_VALUES:,} values; ask for fewer frames")
+        offsets = measured - measured[0] if until is None and frames is None else np.linspace(0, span, count)
+        return integrate(self.equation, start, begin + offsets)
+
+    @cached_property
+    def _fitted(self) -> Fields:
+        return self.reconstruction or denoised(self.measurements)
+
+    def __str__(self) -> str:
+        lines = []
+        for name, terms in self.equation.coefficients.items():
+            errors = (self.std_errors or {}).get(name, {})
+            summands = [_summand(term, value, errors.get(term)) for term, value in terms.items()]
+            lines.append(f"{name}_t = " + ("\n" + " " * (len(name) + 5)).join(summands or ["0"]))
+        bars = "gives no error bars" if self.std_errors is None else "gives ± one standard error"
+        lines += [
+            "",
+            f"Method: {self.method}, which {bars}.",
+            f"Explains the data: {'yes' if self.explains_data else 'no'}.",
+        ]
+        if self.rival:
+            lines.append(f"Closest rival, which lost by {self.rival.margin:.3g}: {self.rival.equation}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.method}: {self.equation}; explains_data={self.explains_data}>"
+
+
+def _summand(term: Term, value: float, error: float | None) -> str:
+    coefficient = f"{'-' if value < 0 else '+'} {_PLAIN.number(abs(value), error)}"
+    return coefficient if term == Term() else f"{coefficient} {term}"
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return float(value) if math.isfinite(value) else None
