@@ -28,7 +28,8 @@ class Cluster:
             from distributed import Client
         except ImportError as error:
             raise InputError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from error
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its tracebacks repeat our one-line errors.
+        for name in ("distributed", "distributed.client"):  # Their tracebacks repeat our one-line errors.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
@@ -92,21 +93,22 @@ class Cluster:
 
 
 def _run_on_worker(job: Job, topic: str) -> Result:
-    from distributed import get_worker
+    from distributed import Reschedule, get_worker
 
     worker = get_worker()
     key = worker.get_current_task()
 
+    def closing() -> bool:
+        return worker.status.name in ("closing", "closed")
+
     def cancelled() -> bool:
         """Dask cannot stop a running task. It only marks it, when its client has gone."""
         task = worker.state.tasks.get(key)
-        return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
+        return task is None or task.state == "cancelled" or closing()
 
     job = replace(job, remote=True, checkpoints=cache_dir("checkpoints") / job.checkpoints.name)
     result = run_isolated(job, lambda line: worker.log_event(topic, (key, line)), cancelled)
-    if worker.status.name in ("closing", "closed"):
-        from distributed import Reschedule
-
+    if closing():
         raise Reschedule
     if not result.record.failed:
         shutil.rmtree(job.checkpoints, ignore_errors=True)

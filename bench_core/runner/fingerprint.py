@@ -149,8 +149,8 @@ def _files(places: Iterable[Path]) -> set[Path]:
 def _version(module: str) -> str:
     # The full search reads every installed file list, so the usual names are tried first.
     for name in (module, f"{module}-cpu"):
-        with suppress(metadata.PackageNotFoundError):
-            return metadata.version(name)
+        with suppress(metadata.PackageNotFoundError, KeyError):
+            return metadata.version(name) or ""
     if not _locations(module):
         return ""
     return ", ".join(sorted({metadata.version(name) for name in metadata.packages_distributions().get(module, ())}))

@@ -64,6 +64,7 @@ def _worker(threads: int) -> Iterator[tuple[subprocess.Popen[bytes], Connection]
         "PYTHONHASHSEED": "0",
         "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
     }
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask sets it for its workers; it slows array code.
     ours, theirs = Pipe()
     with (
         ours,

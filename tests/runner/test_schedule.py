@@ -1,0 +1,32 @@
+from dataclasses import replace
+
+import pytest
+
+from bench_core.runner.schedule import Schedule
+
+
+def timed(cell, seconds):
+    return cell.blank_record().model_copy(update={"status": "ok", "seconds": seconds})
+
+
+def test_without_timings_a_method_that_trains_comes_last(cell, toys):
+    class Trains(toys.Guess):
+        requires = ("torch",)
+
+    heavy = replace(cell(), method=replace(toys.TOY, name="heavy", discoverer=Trains()))
+    schedule = Schedule([heavy, cell()], [])
+    assert [schedule.start_next().key.method for _ in range(2)] == ["toy", "heavy"]
+    assert not schedule.has_waiting
+
+
+def test_timings_set_the_order_and_the_time_left_and_are_refined(cell):
+    cells = [cell(seed, label=label) for label in "ab" for seed in range(4)]
+    schedule = Schedule(cells, [timed(cell(9, label="a"), 50), timed(cell(9, label="b"), 10)])
+    assert schedule.seconds_left(2) == pytest.approx((4 * 50 + 4 * 10) / 2)
+    assert schedule.seconds_left(100) == 50
+
+    first = schedule.start_next()
+    assert first.key.method == "b"
+    schedule.finish(timed(first, 190))
+    assert schedule.seconds_left(2) == pytest.approx((4 * 50 + 3 * 100) / 2)
+    assert schedule.start_next().key.method == "a"
