@@ -54,7 +54,7 @@ class Stridge(Discoverer):
             protected = [library[field].index(term) for term in problem.known.get(field, ())]
             fit = search(training[:, own], held_out[:, own], protected, self.kappa, self.ridge)
             coefficients[field] = dict(zip(library[field], fit.coefficients, strict=True))
-            pareto[field] = {"kappa": fit.kappa, "front": [point._asdict() for point in fit.front]}
+            pareto[field] = fit.pareto.to_dict()
         return Discovery(Equation(coefficients), details={"pareto": pareto})
 
     def _sample(self, reconstruction: Reconstruction, rng: np.random.Generator) -> Points:

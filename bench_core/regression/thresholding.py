@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.regression.pareto import FrontPoint, knee, pareto_front, select
+from bench_core.regression.pareto import ParetoChoice, pareto_choice
 
 HELD_OUT = 0.2
-RIDGES = (1e-10, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+_RIDGES = (1e-10, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 _TOLERANCES = np.geomspace(1e-5, 10, 241)
 _DEPENDENT = 1e-9
 
@@ -23,10 +23,8 @@ class SparseFit:
 
     coefficients: np.ndarray
     """One for each column, zero for those that were dropped."""
-    kappa: float
-    """The κ that was given or chosen."""
-    front: tuple[FrontPoint, ...]
-    """The equations that κ from 0.01 to 20 selects, sparsest first."""
+    pareto: ParetoChoice
+    """The κ that was given or chosen, and the front."""
 
 
 def stridge(
@@ -78,27 +76,17 @@ def search(
     everything = known + tuple(index for index in range(len(norms) - 1) if index not in known)
 
     supports = dict.fromkeys([known, everything])
-    for strength in RIDGES if ridge is None else (max(ridge, RIDGES[0]),):
+    for strength in _RIDGES if ridge is None else (max(ridge, _RIDGES[0]),):
         supports |= dict.fromkeys(_survivors(training, everything, len(known), strength))
     fits = np.array([_least_squares(training, support) for support in supports])
-    terms = np.count_nonzero(fits, axis=1)
-    errors = np.linalg.norm(fits @ held_out[:, :-1].T - held_out[:, -1], axis=1) / (
-        np.linalg.norm(held_out[:, -1]) or 1
-    )
-    least_squares_error = errors[list(supports).index(everything)]
-
-    front = pareto_front(terms, errors, least_squares_error)
-    if kappa is None:
-        # The known terms alone lead the way in, so that the front's first point can be a corner too.
-        path = [FrontPoint(np.inf, terms[0], errors[0]), *front] if front[0].terms > terms[0] else list(front)
-        kappa = path[knee([point.terms for point in path], [point.error for point in path])].kappa
-    chosen = list(supports)[select(terms, errors, least_squares_error, kappa)]
-    coefficients = _least_squares(np.vstack([training, held_out]), chosen)
-    return SparseFit(coefficients * norms[-1] / norms[:-1], kappa, front)
+    errors = np.linalg.norm(fits @ held_out[:, :-1].T - held_out[:, -1], axis=1)
+    choice = pareto_choice(np.count_nonzero(fits, axis=1), errors / (np.linalg.norm(held_out[:, -1]) or 1), kappa)
+    coefficients = _least_squares(np.vstack([training, held_out]), list(supports)[choice.winner])
+    return SparseFit(coefficients * norms[-1] / norms[:-1], choice)
 
 
 def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float) -> Iterable[Support]:
-    """For each tolerance: fit a ridge regression, drop the coefficients below it, and repeat until none is left to drop.
+    """For each tolerance: fit a ridge regression, drop the coefficients below it, and repeat while any are.
 
     The first `protected` columns of `start` stay.
     """

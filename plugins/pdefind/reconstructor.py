@@ -65,7 +65,11 @@ class LocalPolynomials(Reconstructor):
         needed = _highest_orders(problem)
         if noisy:
             choices = self._choices(data, needed, [self.window] if self.window else _WINDOWS)
-            fits = _least_risk(data, choices)
+            # The risk is that of the fields. Third and higher derivatives feel the noise more and need a wider window.
+            fits = [
+                own[min(own.index(best) + (order > 2), len(own) - 1)]
+                for best, own, order in zip(_least_risk(data, choices), choices, needed, strict=True)
+            ]
             fields = replace(data, values=np.stack([_apply(fits, data[name]) for name in data.names], axis=1))
         else:
             fits = [_fit(*axis, order, _STENCIL, _STENCIL) for axis, order in zip(_axes(data), needed, strict=True)]
