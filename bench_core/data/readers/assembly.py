@@ -63,7 +63,7 @@ def assemble(data: Gridded, boundary: Boundary | None, notes: list[str]) -> Fiel
     origin, spacing = zip(*map(_uniform, data.axes[1:], space), strict=True)
     _check_variation(names, values)
 
-    kind, values, verdict = settle_boundary(values, spacing, boundary)
+    kind, values, verdict = settle_boundary(values, origin, spacing, boundary)
     grid = Grid(values.shape[2:], spacing, origin, kind)
     for role, axis, points, step in zip("xy", data.axes[1:], grid.coordinates, spacing, strict=False):
         notes.append(f"{axis.described(role, points)}, step {step:.6g}.")

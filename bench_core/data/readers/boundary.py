@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from bench_core.data.grid import Boundary
-from bench_core.data.readers.seams import binned, evidence_for_shared, mismatch
+from bench_core.data.readers.seams import are_copies, binned, evidence_for_shared, mismatch, rms
 
 _MIN_POINTS = 8
-_DECISIVE = 5.0
+_DECISIVE = 4.0  # standard errors
 
 
 def settle_boundary(
-    values: np.ndarray, spacing: Sequence[float], given: Boundary | None
+    values: np.ndarray, origin: Sequence[float], spacing: Sequence[float], given: Boundary | None
 ) -> tuple[Boundary, np.ndarray, str]:
     """The kind of boundary, the values without a repeated end point, and the line that says so."""
     if given in ("zero-flux", "data"):
@@ -31,7 +31,7 @@ def settle_boundary(
                 np.copyto(lined_up[0], lined_up[-1], where=np.isnan(lined_up[0]))
                 values = np.moveaxis(lined_up[:-1], 0, 2 + axis)
         return "periodic", values, verdict
-    if all(map(_has_walls, axes.values())):
+    if all(map(_has_walls, axes.values(), origin, spacing)):
         return "zero-flux", values, "Boundary: zero-flux, detected: the fields are level at every edge."
     cause = "the edges neither join nor are all level"
     if periodic := [name for name in axes if joints[name]]:
@@ -64,42 +64,58 @@ def _joints(fields: list[np.ndarray]) -> list[bool]:
     # Either copy of the point must fit.
     if all(mismatch(f[..., ::-1], f, True) <= 1 and mismatch(f, f[..., ::-1], True) <= 1 for f in fields):
         joints.append(True)
-    return joints
+    return joints or ([True] if all(map(_moves_as_one, fields)) else [])
+
+
+def _moves_as_one(field: np.ndarray) -> bool:
+    """Whether the two ends go through the same changes, though the field is no mirror image of itself.
+
+    That shows a repeated point even where the joint is too sharp for the grid.
+    """
+    first, last = field[..., 0], field[..., -1]
+    apart = max(rms(first - last), 1e-4)
+    changes = rms(first - binned(first, len(first), 0))
+    return are_copies(first, last) and changes > 3 * apart and rms(field[..., 1] - field[..., -2]) > 2 * apart
 
 
 def _repeats(fields: list[np.ndarray], joints: list[bool], step: float) -> bool:
     if len(joints) == 1 or not fields:
         return any(joints)
 
-    def distance(a: int, b: int) -> float:
-        return float(sum(np.nansum((field[..., a] - field[..., b]) ** 2) for field in fields))
-
-    if distance(0, -1) < 1e-4 * min(distance(0, 1), distance(-1, -2)):
+    if not all(are_copies(field[..., 0], field[..., -1]) for field in fields):
+        return False
+    if any(rms(f[..., 0] - f[..., -1]) < 1e-2 * rms(f[..., 1] - f[..., -2]) > 1e-6 for f in fields):
         return True
-    evidence = sum(evidence_for_shared(field[..., ::-1], field) for field in fields)
-    if abs(evidence) > _DECISIVE:
-        return evidence > 0
-    # The data cannot tell, as where a field is flat. People choose round periods.
+    evidence = sum(evidence_for_shared(field[..., ::-1], field) for field in fields) / math.sqrt(len(fields))
+    # People choose round periods, which decides where the data say little. Without either sign, no point is dropped.
     count = fields[0].shape[-1]
-    return _digits((count - 1) * step) < _digits(count * step)
+    rounder = _digits(count * step) - _digits((count - 1) * step)
+    return evidence > (-_DECISIVE if rounder > 0 else 1.5 * _DECISIVE if rounder < 0 else _DECISIVE / 2)
 
 
-def _digits(length: float) -> int:
+def _digits(length: float, step: float = 0) -> int:
     """The significant digits of a length, by itself or as a multiple of π. Four stands for many."""
+    if abs(length) < 1e-3 * step:
+        return 0
     for digits in (1, 2, 3):
         if any(math.isclose(float(f"{size:.{digits}g}"), size, rel_tol=1e-5) for size in (length, length / math.pi)):
             return digits
     return 4
 
 
-def _has_walls(fields: list[np.ndarray]) -> bool:
+def _has_walls(fields: list[np.ndarray], origin: float, step: float) -> bool:
     """Whether both ends mirror about their outermost points, in data good enough to show if they did not."""
     if not fields or (count := fields[0].shape[-1]) < _MIN_POINTS:
         return False
     edges = [edge for field in fields for edge in (field, field[..., ::-1])]
     if any(mismatch(edge, edge, True) > 1 for edge in edges):
         return False
-    if sum(evidence_for_shared(edge, None) for edge in edges) < -_DECISIVE:
-        return False  # The walls lie half a step further out.
+    # Noise can hide that the walls lie half a step further out. Then the coordinates give it away.
+    centred = _digits(count * step) < _digits((count - 1) * step) and _digits(origin - step / 2, step) < _digits(
+        origin, step
+    )
+    evidence = sum(evidence_for_shared(edge, None) for edge in edges) / math.sqrt(len(edges))
+    if evidence < (_DECISIVE if centred else -_DECISIVE):
+        return False
     inner = [edge[..., count // part :] for edge in edges for part in (8, 5, 3)]
     return any(1 < mismatch(edge, edge, True) < np.inf for edge in inner)
