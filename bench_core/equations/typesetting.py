@@ -73,10 +73,11 @@ class Notation:
         """Four digits, or as many as reach the second digit of the standard error."""
         if not math.isfinite(value):
             return self.symbol(str(value))
-        exponent = _exponent(value) if value and not 1e-3 <= abs(value) < 1e4 else 0
+        exponent = _exponent(value) if value and not 1e-3 <= abs(value) < 9999.5 else 0
         value /= 10.0**exponent
         if error is None or not 0 < error / 10.0**exponent < math.inf:
-            digits = f"{value:.4g}"
+            is_round = math.isclose(float(f"{value:.4g}"), value, rel_tol=1e-12)
+            digits = f"{value:.4g}" if is_round else f"{value:#.4g}".removesuffix(".")
         else:
             error /= 10.0**exponent
             decimals = min(max(1 - _exponent(error), 0), 9)

@@ -64,13 +64,7 @@ def read_results(path: Path) -> pd.DataFrame:
     """A results.csv as `results_frame` gave it. A method may be called `null` or `1`, so nothing is guessed."""
     types = {"method": str, "dataset": str, "noise": float, "seed": int, **dict.fromkeys(SCORES, float)}
     try:
-        frame = pd.read_csv(
-            path,
-            dtype=types,
-            keep_default_na=False,
-            na_values={name: [""] for name in SCORES},
-            float_precision="round_trip",
-        )
+        frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values={name: [""] for name in SCORES})
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path} as a results.csv: {' '.join(str(error).split())}") from error
     if missing := [name for name in COLUMNS if name not in frame]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -80,7 +81,19 @@ def rank(summary: pd.DataFrame) -> pd.DataFrame:
     return ranking.sort_values(["share", "tie_break"], ascending=[False, True], kind="stable").reset_index()
 
 
-def overview(comparison: Comparison, links: Mapping[Key, str]) -> Overview:
+def selection(summary: pd.DataFrame) -> pd.DataFrame:
+    """The cells for which the grid has room: the best methods, the first datasets, and evenly chosen noise levels."""
+    best = summary[summary["label"].isin(rank(summary)["label"][:MAX_METHODS])]
+    kept = []
+    for dataset in best["dataset"].unique()[:MAX_DATASETS]:
+        own = best[best["dataset"] == dataset]
+        levels = sorted(set(own["noise"]))
+        chosen = {levels[i * (len(levels) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)}
+        kept += own.index[own["noise"].isin(chosen)].tolist()
+    return summary.loc[kept]
+
+
+def overview(comparison: Comparison, shown: pd.DataFrame, links: Mapping[Key, str]) -> Overview:
     summary = comparison.summary
     ranking = rank(summary)
     best = set(ranking["label"][:MAX_METHODS])
@@ -89,29 +102,24 @@ def overview(comparison: Comparison, links: Mapping[Key, str]) -> Overview:
     styles = {label: style for style, label in enumerate(labels)}
     marks = {row.label: row.mark for row in comparison.scores.rows if row.mark}
     statuses = {(r.dataset, comparison.label(r), r.noise): r.status for r in reversed(comparison.records)}
-    panels, shown = [], 0
-    for dataset in summary["dataset"].unique()[:MAX_DATASETS]:
-        own = summary[(summary["dataset"] == dataset) & summary["label"].isin(best)]
-        levels = sorted(set(own["noise"]))
-        if len(levels) > MAX_LEVELS:
-            levels = [levels[i * (len(levels) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)]
-        cells: list[Any] = list(own[own["noise"].isin(levels)].itertuples(index=False))
-        shown += len(cells)
+    panels = []
+    for dataset in shown["dataset"].unique():
+        cells: list[Any] = list(shown[shown["dataset"] == dataset].itertuples(index=False))
+        levels, methods = sorted({cell.noise for cell in cells}), {cell.method for cell in cells}
         rows = []
-        for label in dict.fromkeys(cell.label for cell in cells):
+        for (label, method), own in groupby(cells, lambda cell: (cell.label, cell.method)):
             tiles = {}
-            for cell in (cell for cell in cells if cell.label == label):
-                key, method = (dataset, label, cell.noise), cell.method
+            for cell in own:
+                key = (dataset, label, cell.noise)
                 outcome = {0: "inexact", cell.seeds: "exact"}.get(cell.exact, "partly")
                 tiles[cell.noise] = Tile(outcome if cell.finished else statuses[key], cell, links.get(key, ""))
-            method = counterpart(method, set(own["method"]))
-            rows.append(GridRow(label, marks.get(label, ""), tiles, method, published(dataset, method, levels)))
-        if rows:
-            name = one_line(dataset, MAX_NAME)
-            panels.append(Panel(name, levels, rows, *_charts(name, rows, styles)))
+            peer = counterpart(method, methods)
+            rows.append(GridRow(label, marks.get(label, ""), tiles, peer, published(dataset, peer, levels)))
+        name = one_line(dataset, MAX_NAME)
+        panels.append(Panel(name, levels, rows, *_charts(name, rows, styles)))
     same_cells = bool((summary.groupby(["dataset", "noise"]).size() == len(ranking)).all())
     top = list(ranking[:MAX_METHODS].itertuples(index=False))
-    return Overview(top, styles, marks, panels, same_cells, cut=shown < len(summary))
+    return Overview(top, styles, marks, panels, same_cells, cut=len(shown) < len(summary))
 
 
 def _charts(dataset: str, rows: list[GridRow], styles: Mapping[str, int]) -> tuple[Chart, Chart]:

@@ -13,16 +13,16 @@ FIELD_COLOURS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80
 ERROR_COLOURS = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
 _LEVELS = {FIELD_COLOURS: 48, ERROR_COLOURS: 15}
 _GAP_COLOUR = (128, 128, 128)
-_SIDES = (256, 128, 64, 32, 16)
-"""The most pixels along an axis, tried in turn until a cell's pictures fit their allowance."""
-_MAX_FRAMES = 4
+_QUALITIES = ((4, 256, 256), (4, 128, 64), (1, 128, 128), (1, 64, 64), (1, 32, 32), (1, 16, 16))
+"""The most frames, and pixels along an axis of a field and of its error: tried in turn until a cell fits."""
 _MAX_FIELDS = 4
+_KINDS = ("measurement", "reconstruction", "truth", "error")
 
 
 @dataclass(frozen=True)
 class FieldPictures:
     name: str
-    images: dict[str, int | None]
+    images: dict[str, int]
     """By caption, the number of the image in the gallery."""
     low: float
     high: float
@@ -58,25 +58,25 @@ class Gallery:
         for field in range(reference.shape[1]):
             error = max(map(abs, _range(stacks["error"][:, field]))) if "error" in stacks else None
             scales.append((*_range(reference[:, field]), error))
-        for side in _SIDES:
-            encoded = [_encode_field(stacks, field, *scale, side) for field, scale in enumerate(scales)]
+        for frames, *sides in _QUALITIES:
+            last = {kind: stacks[kind][-frames:] for kind in _KINDS if kind in stacks}
+            encoded = [_encode_field(last, field, *scale, sides) for field, scale in enumerate(scales)]
             new = [image for own in encoded for image in own.values() if image not in self.images]
             if sum(map(len, new)) <= allowance:
                 break
         fields = []
         for field, own in enumerate(encoded):
-            images = {kind: self._number(own.get(kind)) for kind in ("measurement", "reconstruction", "truth", "error")}
+            images = {kind: self._number(image) for kind, image in own.items()}
             fields.append(FieldPictures(names[field] if field < len(names) else f"{field + 1}", images, *scales[field]))
-        times = np.ravel(arrays.get("t", [])).tolist()[: len(reference)]
-        times += [math.nan] * (len(reference) - len(times))
-        extent = np.ravel(arrays.get("extent", [])).tolist()
-        return Snapshots(times, extent if len(extent) == 4 else [], fields, across_time=len(reference) == 1)
+        times, extent = np.ravel(arrays.get("t", [])).tolist(), np.ravel(arrays.get("extent", [])).tolist()
+        times = times if len(times) == len(reference) else [math.nan] * len(reference)
+        return Snapshots(times[-frames:], extent if len(extent) == 4 else [], fields, across_time=len(reference) == 1)
 
-    def _number(self, image: str | None) -> int | None:
-        if image is not None and image not in self.images:
+    def _number(self, image: str) -> int:
+        if image not in self.images:
             self.images[image] = len(self.images)
             self.size += len(image)
-        return self.images.get(image or "")
+        return self.images[image]
 
 
 def _usable(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -84,7 +84,7 @@ def _usable(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     given = {kind: np.asarray(arrays[kind]) for kind in ("truth", "measurement", "reconstruction") if kind in arrays}
     sound = {kind: a for kind, a in given.items() if a.ndim == 4 and a.size and a.dtype.kind in "fiu"}
     shapes = [a.shape[:2] for a in sound.values()]
-    return {kind: a[:_MAX_FRAMES, :_MAX_FIELDS].astype(float) for kind, a in sound.items() if a.shape[:2] == shapes[0]}
+    return {kind: a[:, :_MAX_FIELDS].astype(float) for kind, a in sound.items() if a.shape[:2] == shapes[0]}
 
 
 def _range(values: np.ndarray) -> tuple[float, float]:
@@ -108,10 +108,11 @@ def _thinned(values: np.ndarray, axis: int, count: int) -> np.ndarray:
 
 
 def _encode_field(
-    stacks: Mapping[str, np.ndarray], field: int, low: float, high: float, error: float | None, side: int
+    stacks: Mapping[str, np.ndarray], field: int, low: float, high: float, error: float | None, sides: Sequence[int]
 ) -> dict[str, str]:
     images = {}
     for kind, stack in stacks.items():
+        side = sides[kind == "error"]
         frames = stack[:, field, :: math.ceil(stack.shape[2] / side), :: math.ceil(stack.shape[3] / side)]
         if kind == "error" and error is not None:
             images[kind] = encode(frames, -error, error, ERROR_COLOURS)
@@ -132,5 +133,5 @@ def encode(frames: np.ndarray, low: float, high: float, colours: tuple[str, ...]
     image = Image.fromarray(np.ascontiguousarray(index))
     image.putpalette([*np.transpose(ramp).round().astype(int).ravel().tolist(), *_GAP_COLOUR])
     content = io.BytesIO()
-    image.save(content, "PNG", compress_level=3)
+    image.save(content, "PNG", compress_level=5)
     return base64.b64encode(content.getvalue()).decode()

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from bench_core.equations.typesetting import HTML
 from bench_core.reporting import published, wording
 from bench_core.reporting.comparison import Comparison, cause
 from bench_core.reporting.page import cells, charts, overview, provenance
-from bench_core.reporting.page.pictures import ERROR_COLOURS, FIELD_COLOURS, Gallery
+from bench_core.reporting.page.pictures import ERROR_COLOURS, FIELD_COLOURS, Gallery, Snapshots
 from bench_core.reporting.summary import is_exact, predicted_error
 from bench_core.reporting.tables import INCOMPLETE, MAX_NAME
 from bench_core.store.record import Record
@@ -47,73 +47,77 @@ def _environment() -> Environment:
     return environment
 
 
-def _by_priority(comparison: Comparison) -> list[Record]:
-    """One seed of every cell before a second seed of any. Among the further seeds, the failed ones come first."""
+def _by_priority(comparison: Comparison, in_grid: Collection[overview.Key]) -> list[tuple[int, int]]:
+    """Each record's index and its share of the pictures.
+
+    One seed of every cell in the grid comes first, and gets more. Of the rest, the failed ones lead.
+    """
     seen: Counter[overview.Key] = Counter()
     ranked = []
     for index, r in enumerate(comparison.records):
         key = (r.dataset, comparison.label(r), r.noise)
-        ranked.append((seen[key] > 0, r.status == "ok", seen[key], index))
+        spare = seen[key] > 0 or key not in in_grid
+        ranked.append((spare, spare and r.status == "ok", seen[key], index))
         seen[key] += 1
-    return [comparison.records[entry[-1]] for entry in sorted(ranked)]
+    return [(index, 1 if spare else 3) for spare, _, _, index in sorted(ranked)]
+
+
+def _cell(record: Record, anchor: str, label: str, snapshots: Snapshots | None) -> str:
+    finished, truth = record.status == "ok", record.truth
+    rows = cells.coefficients(record)
+    template = _environment().get_template("cell.html")
+    return template.render(
+        r=record,
+        anchor=anchor,
+        label=label,
+        outcome="exact" if is_exact(record) else "inexact" if finished else record.status,
+        found=cells.sides(record.coefficients, truth, truth),
+        truth=cells.sides(truth, record.coefficients if finished else truth, truth),
+        rival=record.rival and cells.sides(record.rival, record.rival, truth),
+        rows=rows,
+        reach=cells.reach(rows),
+        limit=predicted_error(record),
+        snapshots=snapshots,
+        curves=charts.learning_curves(record.history),
+    )
 
 
 def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.ndarray] | None]) -> str:
-    gallery, size = Gallery(), 0
-    chosen = _by_priority(comparison)[:MAX_CELLS]
-    position = {id(record): index for index, record in enumerate(comparison.records)}
+    shown = overview.selection(comparison.summary)
+    in_grid = set(zip(shown["dataset"], shown["label"], shown["noise"], strict=True))
+    chosen = _by_priority(comparison, in_grid)[:MAX_CELLS]
+    gallery, size, shares = Gallery(), 0, sum(share for _, share in chosen)
     details: dict[int, Markup] = {}
     links: dict[overview.Key, str] = {}
-    for record in chosen:
-        index, label = position[id(record)], comparison.label(record)
-        allowance = (_PICTURE_BYTES - gallery.size) // (len(chosen) - len(details))
-        rows = cells.coefficients(record)
-        text = (
-            _environment()
-            .get_template("cell.html")
-            .render(
-                r=record,
-                anchor=f"cell-{index}",
-                label=label,
-                outcome=record.status if record.status != "ok" else "exact" if is_exact(record) else "inexact",
-                found=cells.sides(record.coefficients, record.truth, record.truth),
-                truth=cells.sides(
-                    record.truth, record.coefficients if record.status == "ok" else record.truth, record.truth
-                ),
-                rival=record.rival and cells.sides(record.rival, record.rival, record.truth),
-                rows=rows,
-                reach=cells.reach(rows),
-                limit=predicted_error(record),
-                snapshots=gallery.add(pictures(record), list(record.truth), allowance),
-                curves=charts.learning_curves(record.history),
-            )
-        )
+    for index, share in chosen:
+        record, anchor = comparison.records[index], f"cell-{index}"
+        label = comparison.label(record)
+        allowance = (_PICTURE_BYTES - gallery.size) * share // shares
+        shares -= share
+        text = _cell(record, anchor, label, gallery.add(pictures(record), list(record.truth), allowance))
         size += len(text.encode(errors="replace"))
         if size + gallery.size > _CELL_BYTES:
             break
         details[index] = Markup(text)
-        links.setdefault((record.dataset, label, record.noise), f"cell-{index}")
+        links.setdefault((record.dataset, label, record.noise), anchor)
 
-    top = overview.overview(comparison, links)
+    top = overview.overview(comparison, shown, links)
     detailed = [comparison.records[index] for index in sorted(details)]
-    return (
-        _environment()
-        .get_template("page.html")
-        .render(
-            comparison=comparison,
-            top=top,
-            details=[details[index] for index in sorted(details)],
-            choices={
-                "dataset": list(dict.fromkeys(wording.one_line(r.dataset, MAX_NAME) for r in detailed)),
-                "method": list(dict.fromkeys(map(comparison.label, detailed))),
-                "noise": [wording.noise_text(noise) for noise in sorted({r.noise for r in detailed})],
-            },
-            images=gallery.images,
-            colours={"field": FIELD_COLOURS, "error": ERROR_COLOURS},
-            commands=provenance.commands(comparison.records),
-            settings=provenance.settings(comparison, top.styles),
-            origin=published.ORIGIN,
-            inexact=published.INEXACT,
-            incomplete=INCOMPLETE,
-        )
+    template = _environment().get_template("page.html")
+    return template.render(
+        comparison=comparison,
+        top=top,
+        details=[details[index] for index in sorted(details)],
+        choices={
+            "dataset": list(dict.fromkeys(wording.one_line(r.dataset, MAX_NAME) for r in detailed)),
+            "method": list(dict.fromkeys(map(comparison.label, detailed))),
+            "noise": [wording.noise_text(noise) for noise in sorted({r.noise for r in detailed})],
+        },
+        images=gallery.images,
+        colours={"field": FIELD_COLOURS, "error": ERROR_COLOURS},
+        commands=provenance.commands(comparison.records),
+        settings=provenance.settings(comparison, top.styles),
+        origin=published.ORIGIN,
+        inexact=published.INEXACT,
+        incomplete=INCOMPLETE,
     )
