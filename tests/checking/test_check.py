@@ -1,0 +1,118 @@
+"""The command, on a reference that `run` has just written."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from bench_core import clean_solution, load_dataset, write_atomically
+from bench_core.cli import check, main
+
+DRIFT = """
+equation = { u = "0.05*u_xx - u_x" }
+domain = { lower = [0], upper = [10], points = [64] }
+initial = { u = "W1" }
+time = { step = 0.02, recorded = 60 }
+library = { degree = 1, derivatives = ["x", "xx"], known = { u = ["u_xx"] } }
+"""
+
+
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reference")
+    (folder / "drift.toml").write_text(DRIFT)
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["run", "--methods=pdefind", f"--datasets={folder}/drift.toml", "--noise=0,1", f"--out={folder}"])
+    return folder
+
+
+@pytest.fixture
+def run_check(measured, command, tmp_path):
+    """Checks against a copy of the reference, with some values of its first row replaced."""
+
+    def run(*words, **altered):
+        rows = list(csv.DictReader((measured / "results.csv").read_text().splitlines()))
+        rows[0] |= altered
+        with (tmp_path / "copy.csv").open("w") as stream:
+            csv.writer(stream).writerows([rows[0].keys(), *(row.values() for row in rows)])
+        return command("check", "--reference", tmp_path / "copy.csv", "--datasets", measured / "drift.toml", *words)
+
+    return run
+
+
+def test_unchanged_code_agrees_and_writes_nothing(run_check, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_check()[:2] == (0, "2 of 2 cells agree with the reference.\n")
+    assert [path.name for path in tmp_path.iterdir()] == ["copy.csv"]
+
+
+def test_an_altered_reference_value_fails_even_if_the_change_is_for_the_better(run_check):
+    status, output, _ = run_check(rel_l2=0.5)
+    assert status == 1
+    assert output.startswith("pdefind on drift, 0% noise, seed 0, standard\n  better: rel_l2 was 0.5, is ")
+    assert output.endswith("1 of 2 cells agree with the reference.\n")
+
+
+def test_a_method_made_worse_fails(install_plugin, command, measured, tmp_path):
+    source = """
+        class Guess(Discoverer):
+            def discover(self, problem, reconstruction, context):
+                return Discovery(Equation.parse({"u": "0.05*u_xx - u_x"}))
+
+        @hookimpl
+        def bench_methods():
+            return [Method(name="guess", discoverer=Guess())]
+        """
+    plugin, dataset = install_plugin("guess", source) / "guess.py", measured / "drift.toml"
+    assert command("run", "--methods", "guess", "--datasets", dataset, "--noise", 0, "--out", tmp_path)[0] == 0
+    plugin.write_text(plugin.read_text().replace("- u_x", "- u_x + 1e-9*u"))
+    status, output, _ = command("check", "--reference", tmp_path / "results.csv", "--datasets", dataset)
+    assert status == 1
+    assert "worse: precision was 1, is 0.666667 (an exact cell must keep its terms)" in output
+
+
+def test_the_cache_is_never_read(run_check, measured, tmp_path, monkeypatch):
+    monkeypatch.setenv("PDE_BENCH_CACHE", str(tmp_path / "cache"))
+    dataset = load_dataset(measured / "drift.toml")
+    solution = clean_solution(dataset)
+    (cached,) = (tmp_path / "cache").rglob("*.npz")
+    np.savez(cached, t=2 * solution.t, values=solution.values)
+    assert clean_solution(dataset).t[-1] == 2 * solution.t[-1]
+    assert run_check("--quick")[:2] == (0, "1 of 1 cells agree with the reference.\n")
+
+
+def test_by_default_every_shipped_file_is_read(command, measured, tmp_path, monkeypatch):
+    header, *rows = (measured / "results.csv").read_text().splitlines()
+    for name, row in zip(check.REFERENCE_FILES, rows, strict=True):
+        write_atomically(tmp_path / name, f"{header}\n{row}\n")
+    monkeypatch.setattr(check, "shipped", tmp_path.joinpath)
+    result = command("check", "--methods", "PDEFIND", "--datasets", measured / "drift.toml", "--noise", 1)
+    assert result[:2] == (0, "1 of 1 cells agree with the reference.\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "altered", "cause"),
+    [
+        (["--noise", "0,7"], {}, "has the noise 7; the choices are 0, 1"),
+        (["--methods", "nope"], {}, "unknown method 'nope'"),
+        (["--methods", "pdefind+pdefind"], {}, "the choices are pdefind"),
+        (["--datasets", "burgers"], {}, "has the dataset burgers; the choices are drift"),
+        (["--reference", "no-such.csv"], {}, "cannot read no-such.csv"),
+        ([], {"method": "gone"}, "unknown method 'gone'"),
+        ([], {"rel_l2": "small"}, "cannot read"),
+        ([], {"rel_l2": "inf"}, "row 1: rel_l2"),
+        ([], {"budget": "huge"}, "row 1: budget"),
+        ([], {"equation": "u_t = sin(u)"}, "row 1: 'sin(u)'"),
+    ],
+)
+def test_unusable_input_gets_one_line(run_check, words, altered, cause):
+    status, output, errors = run_check(*words, **altered)
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert cause in errors
+
+
+def test_an_empty_reference_does_not_pass(command, measured, tmp_path):
+    (tmp_path / "empty.csv").write_text((measured / "results.csv").read_text().splitlines()[0])
+    status, _, errors = command("check", "--reference", tmp_path / "empty.csv")
+    assert status == 2
+    assert "holds no cells" in errors

@@ -1,0 +1,40 @@
+"""Pages for look-up say what the code says."""
+
+import re
+from importlib import import_module
+
+import pytest
+from pydantic import BaseModel
+
+from bench_core import Dataset, load_dataset, make_problem
+from bench_core.checking.policy import OTHER_METHODS, QUICK_SLICE, TOLERANCES
+
+
+@pytest.fixture
+def page(checkout):
+    return lambda name: (checkout / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("module", ["bench_core", "bench_core.regression", "bench_core.testing"])
+def test_the_api_page_names_every_public_name(page, module):
+    assert set(import_module(module).__all__) - set(re.findall(r"`@?(\w+)", page("api.md"))) == set()
+
+
+def test_the_datasets_page_names_every_key(page):
+    for section, info in Dataset.model_fields.items():
+        nested = isinstance(info.annotation, type) and issubclass(info.annotation, BaseModel)
+        for key in [f"{section}.{name}" for name in info.annotation.model_fields] if nested else [section]:
+            assert f"`{key}`" in page("datasets.md")
+
+
+def test_the_datasets_pages_example_can_be_solved(page, tmp_path):
+    (tmp_path / "fisher.toml").write_text(re.search(r"```toml\n(.*?)```", page("datasets.md"), re.DOTALL)[1], "utf-8")
+    assert make_problem(load_dataset(tmp_path / "fisher.toml")).measurements.values.shape == (80, 1, 65)
+
+
+def test_the_checking_page_gives_the_policy(page):
+    named = {f"`{method}`": limits for method, limits in TOLERANCES.items()} | {"any other": OTHER_METHODS}
+    for name, limits in named.items():
+        assert f"| {name} | {' | '.join(f'{limit:g}' for limit in limits)} |" in page("checking.md")
+    for method, dataset, noise in QUICK_SLICE:
+        assert f"| `{method}` | `{dataset}` | {noise} |" in page("checking.md")
