@@ -26,7 +26,7 @@ def to_csv(frame: pd.DataFrame) -> str:
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(as_text).to_numpy())
     header = [str(as_text(name)) for name in frame.columns]
     return safe.to_csv(
-        index=False, header=header, lineterminator="\n", float_format=lambda x: repr(float(x)).removesuffix(".0")
+        index=False, header=header, lineterminator="\n", float_format=lambda x: str(x).removesuffix(".0")
     )
 
 
@@ -39,7 +39,7 @@ def tables_csv(comparison: Comparison) -> str:
     remarks: dict[tuple[str, ...], tuple[list[str], list[str]]] = {}
     for table in comparison.tables:
         for row in table.rows:
-            key = (row.dataset, row.label, row.source, row.budget)
+            key: tuple[str, ...] = (row.dataset, row.label, row.source, row.budget)
             cells = rows.setdefault(key, dict(zip(["dataset", "method", "source", "budget"], key, strict=True)))
             best, own = remarks.setdefault(key, ([], [notes[mark] for mark in row.mark.split(",") if mark]))
             for column, entry in row.entries.items():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bench_core.reporting.published import INEXACT, counterpart, published
 from bench_core.reporting.wording import error_text, figure, one_line, share_text
-from bench_core.store.record import Record
+from bench_core.store.record import Record, Status
 
 MAX_NAME = 80
 INCOMPLETE = "Some seeds did not finish, and are left out of this median."
@@ -98,7 +98,7 @@ class Series:
     mark: str
     cells: dict[float, Any] = field(default_factory=dict)
     """Rows of the summary."""
-    statuses: dict[float, str] = field(default_factory=dict)
+    statuses: dict[float, Status] = field(default_factory=dict)
 
     def row(self, entries: dict[Column, Entry]) -> Row:
         return Row(self.dataset, self.label, entries, mark=self.mark, budget=self.budget)
@@ -145,7 +145,7 @@ def scores(series: Sequence[Series], footnotes: Footnotes) -> Table:
 
 
 def _measured(one: Series, footnotes: Footnotes) -> dict[Column, Entry]:
-    entries = {}
+    entries: dict[Column, Entry] = {}
     for metric, (name, text) in _SCORES.items():
         entries |= one.entries(metric, f"{name}_median", text)
         for noise, cell in one.cells.items():

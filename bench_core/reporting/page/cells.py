@@ -59,7 +59,8 @@ def sides(system: Coefficients, other: Coefficients, order: Coefficients) -> lis
     """`system`, with the terms that `other` lacks picked out. The terms of `order` come first."""
     result = []
     for field in dict.fromkeys([*order, *system]):
-        own, summands = system.get(field, {}), []
+        own = system.get(field, {})
+        summands: list[tuple[Markup, bool]] = []
         for name in _shown(own, order.get(field, {})):
             if term := parsed_term(name, tuple(order | system)):
                 text = Markup(HTML.summand(term, own[name], first=not summands))
