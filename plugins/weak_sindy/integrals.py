@@ -1,0 +1,117 @@
+"""The weak form of the candidate terms, from PySINDy's `WeakPDELibrary`."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from bench_core import Fields, Skip, Term
+
+_CELLS_PER_PATCH = 25
+_MOST_POINTS = 6000
+_FEWEST_POINTS = 7
+_ACCURACY = 6
+
+
+def cell_shape(data: Fields, width: float) -> tuple[int, ...]:
+    """Points along time and each space axis: `width` correlation lengths, as far as the data and the cost allow."""
+    sizes = np.array([len(data.t), *data.grid.shape])
+    if sizes.min() < _FEWEST_POINTS + 1:
+        raise Skip(f"the weak form needs at least {_FEWEST_POINTS + 1} frames, and as many points along each axis")
+    lengths = np.array([_correlation_length(data, axis) for axis in range(len(sizes))])
+    shape = np.minimum(width * lengths, sizes / 2).clip(min=_FEWEST_POINTS)
+    while shape.prod() > _MOST_POINTS:
+        shape = (0.97 * shape).clip(min=_FEWEST_POINTS)
+    return tuple(shape.round().astype(int).tolist())
+
+
+def _correlation_length(data: Fields, axis: int) -> int:
+    """The lag at which the fields have lost half of their correlation. Lag 1 is the reference: it holds no noise."""
+    shortest = data[data.names[0]].shape[axis]
+    for name in data.names:
+        values = np.moveaxis(data[name] - data[name].mean(), axis, 0)
+        size = len(values)
+        power = np.abs(np.fft.rfft(values.reshape(size, -1), 2 * size, axis=0)) ** 2
+        covariance = np.fft.irfft(power.sum(axis=1))[1:size] / np.arange(size - 1, 0, -1)
+        lags = np.flatnonzero(covariance < covariance[0] / 2) + 1
+        shortest = min([shortest, *lags[:1]])
+    return shortest
+
+
+def weak_system(
+    data: Fields, terms: Sequence[Term], shape: Sequence[int], cells: int, power: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each random cell, the integrals of the terms and of each field's time derivative against a test function.
+
+    PySINDy keeps every derivative of every monomial on every cell, so it is given one small patch at a time.
+    """
+    step = float(np.median(np.diff(data.t)))
+    library, library_times, corners = None, np.zeros(1), set()
+    columns, rates = [], []
+    for _ in range(-(-cells // _CELLS_PER_PATCH)):
+        frames, *points = patch = _patch(data, shape, rng)
+        # PySINDy wants the axes (x, y, t, field). It works in grid steps here, so no unit reaches it.
+        values = data.values[np.ix_(frames, range(len(data.names)), *points)].astype(float)
+        values = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
+        times = (data.t[frames] - data.t[frames[0]]) / step
+        corner = tuple(indices[0] for indices in patch)
+        # Laying out cells costs as much as integrating, so a layout is kept until it would repeat a row or misfit.
+        if library is None or corner in corners or not np.allclose(times, library_times, rtol=0, atol=1e-4):
+            library, library_times, corners = _library(terms, values.shape[:-2], times, shape, power), times, set()
+        corners.add(corner)
+        features = np.asarray(library.fit_transform(values))
+        columns.append(np.column_stack([_column(features, library, term, data) for term in terms]))
+        rates.append(library.convert_u_dot_integral(values) / step)
+    return np.vstack(columns), np.vstack(rates)
+
+
+def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, shape: Sequence[int], power: int) -> Any:
+    """A weak library that holds all these terms, with random cells of `shape` on a patch."""
+    from pysindy import PolynomialLibrary, WeakPDELibrary
+
+    order = max((term.derivative.order for term in terms if term.derivative), default=0)
+    return WeakPDELibrary(
+        function_library=PolynomialLibrary(max([1, *(term.degree for term in terms)]), include_bias=False),
+        derivative_order=order,
+        spatiotemporal_grid=np.stack(np.meshgrid(*map(np.arange, points), times, indexing="ij"), axis=-1),
+        include_bias=True,
+        K=_CELLS_PER_PATCH,
+        H_xt=0.4999 * np.array([*shape[1:], min(shape[0], len(times) - 1) * np.diff(times).mean()]),
+        p=max(power, order + 1),
+        diff_kwargs={"order": _ACCURACY, "is_uniform": True},
+    )
+
+
+def _patch(data: Fields, shape: Sequence[int], rng: np.random.Generator) -> list[np.ndarray]:
+    """Indices along time and each space axis of a random block two cells wide. It may straddle a periodic edge."""
+    indices = []
+    for axis, (size, cell) in enumerate(zip((len(data.t), *data.grid.shape), shape, strict=True)):
+        span = 2 * cell
+        if axis and data.grid.periodic:
+            indices.append((rng.integers(size) + np.arange(span)) % size)
+        else:
+            # Drawn beyond the ends and pushed back, or the first and last points would hardly ever be used.
+            span = min(span, size)
+            start = rng.integers(-cell // 2, size - span + cell // 2 + 1)
+            indices.append(start.clip(0, size - span) + np.arange(span))
+    return indices
+
+
+def _column(features: np.ndarray, library: Any, term: Term, data: Fields) -> np.ndarray:
+    """A term's integrals in physical units. A Laplacian is the sum of its second derivatives' columns.
+
+    The features are: the constant, the monomials, each derivative of each field, and those times each monomial.
+    """
+    monomials = library.function_library.powers_.tolist()
+    exponents = [dict(term.powers).get(name, 0) for name in data.names]
+    if term.derivative is None:
+        return features[:, 1 + monomials.index(exponents) if term.powers else 0]
+    partials = [tuple(orders) for orders in library.multiindices]
+    pure, mixed = np.split(features[:, 1 + len(monomials) :], [len(partials) * len(data.names)], axis=1)
+    column = np.zeros(len(features))
+    for orders in term.derivative.orders(data.grid.ndim):
+        index = partials.index(orders) * len(data.names) + data.names.index(term.derivative.field)
+        part = mixed[:, index * len(monomials) + monomials.index(exponents)] if term.powers else pure[:, index]
+        column += part / prod(step**order for step, order in zip(data.grid.spacing, orders, strict=True))
+    return column
