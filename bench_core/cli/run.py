@@ -51,14 +51,16 @@ def run(
     for option, limit in (("--timeout", timeout), ("--memory-limit", memory_limit)):
         if limit is not None and (math.isnan(limit) or limit <= 0):
             raise InputError(f"{option}: {limit:g} is not valid; give a number above 0")
-    out = out.expanduser()
+    store = Store(out.expanduser())
     with redirect_stdout(sys.stderr):  # Checking its settings runs a plugin's code.
         registry = Registry.load()
         cells = _cells(registry, methods, datasets, noise, seeds, budget, settings or [])
+        for failure in registry.failures if find_name("all", methods.split(",")) else ():
+            print(f"warning: plugin {failure.plugin} did not load: {failure.cause}")
         try:
             records = run_cells(
                 cells,
-                out,
+                store,
                 jobs=jobs,
                 timeout=timeout,
                 memory_limit=memory_limit,
@@ -70,12 +72,12 @@ def run(
         except KeyboardInterrupt:
             print(f"Interrupted. Finished cells are stored in {out}; the same command computes the rest.")
             raise
-        _warn(registry, records)
+        _warn_of_new_metrics(registry, records)
 
     from bench_core.reporting import terminal_tables
 
     try:
-        refresh_reports(Store(out))
+        refresh_reports(store)
     finally:
         print(terminal_tables(records))
     print(f"The tables and report.html are in {out}.", file=sys.stderr)
@@ -96,13 +98,11 @@ def _cells(
         cell = Cell(method, sources[source], level, seed, effort, settings_for(method, settings))
         if not find_name(source, registry.datasets):
             cell = replace(cell, command=cell.run_command(source))
-        cells.setdefault((cell.key, cell.dataset.model_dump_json()), cell)
+        cells.setdefault((cell.key, cell.fingerprint), cell)  # Making the fingerprint checks the settings.
     return list(cells.values())
 
 
-def _warn(registry: Registry, records: Sequence[Record]) -> None:
-    for failure in registry.failures:
-        print(f"warning: plugin {failure.plugin} did not load: {failure.cause}")
+def _warn_of_new_metrics(registry: Registry, records: Sequence[Record]) -> None:
     for name in registry.metrics:
         if count := sum(record.status == "ok" and name not in record.metrics for record in records):
             print(f"warning: {count} cells were stored before the metric {name} was installed; --force adds it")

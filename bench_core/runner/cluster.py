@@ -38,7 +38,7 @@ class Cluster:
             ) from error
         self._address, self._jobs, self._log = address, jobs, log
         self._topic = f"pde-bench-{uuid.uuid4().hex}"
-        self._running: dict[str, tuple[Job, Any]] = {}
+        self._running: dict[object, tuple[Job, Any]] = {}
         self._client.subscribe_topic(self._topic, self._heard)
 
     def slots(self) -> int:

@@ -144,7 +144,7 @@ class _Watch:
                     self.result = message
                     self.peak_mb = max(self.peak_mb, message.record.peak_mb or 0)
             except (EOFError, OSError):
-                self.open.remove(source)
+                self.open = [other for other in self.open if other != source]
         return bool(ready)
 
     def _read_output(self, descriptor: int) -> None:

@@ -21,7 +21,7 @@ DEFAULT_TIMEOUT = 1800.0
 
 def run_cells(
     cells: Iterable[Cell],
-    out: Path | str,
+    out: Path | str | Store,
     *,
     jobs: int | None = None,
     threads: int | None = None,
@@ -42,7 +42,7 @@ def run_cells(
     folder, from which results with the same fingerprint are copied. `scheduler` is a Dask scheduler's address.
     `verbose` passes on what the methods print. Tables and the page are left to `refresh_reports`.
     """
-    cells, metrics, store = list(cells), tuple(metrics), Store(out)
+    cells, metrics, store = list(cells), tuple(metrics), out if isinstance(out, Store) else Store(out)
     fingerprint.forget()
     distinct = _distinct(cells)
     if reuse is not None and not (Path(reuse) / "records").is_dir():
@@ -76,7 +76,7 @@ def run_cells(
 
                 stored |= dispatch(pending, len(distinct), stored.values(), make_job, store, jobs, scheduler)
                 return [stored[cell.key] for cell in cells]
-    print(f"Nothing to compute: every cell is stored in {out}.", file=sys.stderr)
+    print(f"Nothing to compute: every cell is stored in {store.folder}.", file=sys.stderr)
     return [stored[cell.key] for cell in cells]
 
 

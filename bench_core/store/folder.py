@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import from_json
 
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
@@ -27,7 +28,7 @@ class Store:
         self.folder = Path(folder)
         self.scratch = self.folder / ".work"
         """Locks and other files that may be deleted between runs."""
-        self._warned: set[Path] = set()
+        self._parsed: dict[str, tuple[int, Record | None]] = {}
 
     def records(self) -> list[Record]:
         """Every readable record, in the order of their keys. A damaged one is left out, with a warning."""
@@ -97,19 +98,28 @@ class Store:
         return self.folder / "pictures" / f"{_stem(record.key)}.npz"
 
     def _read(self, path: Path) -> Record | None:
+        """A file is parsed, and warned of, again only if its content has changed."""
         try:
-            content = json.loads(path.read_bytes())
-            if (version := content["format_version"]) <= FORMAT_VERSION:
-                return Record.model_validate(content)
-        except (OSError, ValueError, KeyError, TypeError):
-            if path not in self._warned:
-                self._warned.add(path)
-                print(f"warning: {path} cannot be read; its cell counts as missing", file=sys.stderr)
-            return None
-        raise InputError(
-            f"{path} has format version {version}, and this program reads up to {FORMAT_VERSION}; "
-            "upgrade it, or use another folder"
-        )
+            content = path.read_bytes()
+        except OSError:
+            content = b""
+        if path.name not in self._parsed or self._parsed[path.name][0] != hash(content):
+            self._parsed[path.name] = hash(content), _parse(content, path)
+        return self._parsed[path.name][1]
+
+
+def _parse(content: bytes, path: Path) -> Record | None:
+    try:
+        values = from_json(content)
+        if (version := values["format_version"]) <= FORMAT_VERSION:
+            return Record.model_validate(values)
+    except (ValueError, KeyError, TypeError):
+        print(f"warning: {path} cannot be read; its cell counts as missing", file=sys.stderr)
+        return None
+    raise InputError(
+        f"{path} has format version {version}, and this program reads up to {FORMAT_VERSION}; "
+        "upgrade it, or use another folder"
+    )
 
 
 def _stem(key: Key) -> str:

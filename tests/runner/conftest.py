@@ -12,7 +12,6 @@ import psutil
 import pytest
 
 from bench_core import load_dataset
-from bench_core.cli import main
 from bench_core.runner import Cell
 
 TOYS = Path(__file__).parent / "toys"
@@ -90,19 +89,6 @@ def out(tmp_path):
 @pytest.fixture
 def arguments(toys, out):
     return ["run", "--methods", "toy", "--datasets", str(TOYS / "heat.toml"), "--noise", "5", "--out", str(out)]
-
-
-@pytest.fixture
-def command(capfd):
-    """Runs the command line in this process, and returns its status, output and errors."""
-
-    def call(*words):
-        capfd.readouterr()
-        with pytest.raises(SystemExit) as stop:
-            main([str(word) for word in words])
-        return stop.value.code, *capfd.readouterr()
-
-    return call
 
 
 @pytest.fixture

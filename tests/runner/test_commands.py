@@ -43,6 +43,13 @@ def test_run_prints_the_cells_asked_for_and_writes_files_of_all_that_is_stored(a
     assert (status, rows(out), trace.seeds()) == (0, before, [0]) and "0.125*u_xx" in printed
 
 
+@pytest.mark.parametrize(("limit", "status"), [("--timeout=0.01", "timeout"), ("--memory-limit=1", "failed")])
+def test_a_cell_that_passes_a_limit_is_a_row_and_exit_status_1(limit, status, arguments, command, out):
+    assert command(*arguments, limit)[0] == 1
+    [row] = rows(out)
+    assert row["status"] == status and "limit" in row["message"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
