@@ -3,16 +3,15 @@
 The names below are the public interface, for scripts and for plugins alike.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from bench_core.data.definition import Dataset, load_dataset
 from bench_core.data.fields import Fields
 from bench_core.data.generation import clean_solution, make_problem
 from bench_core.data.grid import Boundary, Grid
 from bench_core.data.noise import estimate_noise
-from bench_core.data.readers import Reading, read_arrays, read_file
 from bench_core.data.stencils import central_weights, differentiate, stencil
-from bench_core.discovery.finding import discover
-from bench_core.discovery.result import Result
-from bench_core.discovery.storage import load_result
 from bench_core.equations.equation import Equation
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Derivative, Term, diffusion
@@ -27,6 +26,30 @@ from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
 from bench_core.spec.registry import Registry
 from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
+
+# Only a user's own data need these, so `--help`, `list` and the runner's workers do not wait for them.
+_ON_DEMAND = {
+    **dict.fromkeys(("Reading", "read_arrays", "read_file"), "bench_core.data.readers"),
+    "discover": "bench_core.discovery.finding",
+    "Result": "bench_core.discovery.result",
+    "load_result": "bench_core.discovery.storage",
+}
+
+if TYPE_CHECKING:
+    from bench_core.data.readers import Reading, read_arrays, read_file
+    from bench_core.discovery.finding import discover
+    from bench_core.discovery.result import Result
+    from bench_core.discovery.storage import load_result
+else:
+
+    def __getattr__(name):
+        if name not in _ON_DEMAND:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_ON_DEMAND[name]), name)
+
+    def __dir__():
+        return sorted({*globals(), *_ON_DEMAND})
+
 
 __all__ = [
     "SPEC_VERSION",

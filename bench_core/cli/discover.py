@@ -13,8 +13,7 @@ import typer
 from typer import Argument, Option
 
 from bench_core.cli import options
-from bench_core.discovery import finding
-from bench_core.discovery.storage import check_replaceable, check_writable
+from bench_core.discovery import DEFAULT_METHOD
 from bench_core.errors import InputError
 from bench_core.runner.cell import settings_for
 from bench_core.spec.registry import Registry
@@ -22,9 +21,7 @@ from bench_core.spec.registry import Registry
 
 def discover(
     file: Annotated[Path, Argument(metavar="FILE", help="Measurements as NPZ, MATLAB, HDF5, NetCDF, CSV or TSV.")],
-    method: Annotated[
-        str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")
-    ] = finding.DEFAULT_METHOD,
+    method: Annotated[str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")] = DEFAULT_METHOD,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Store the equation, LaTeX, fields and a picture.")] = None,
     axes: Annotated[str | None, Option(metavar="t,y,x", help="The order of the arrays' axes.")] = None,
@@ -53,6 +50,9 @@ def discover(
     verbose: Annotated[bool, Option("--verbose", help="Show the traceback if the method crashes.")] = False,
 ) -> None:
     """Find the equation behind your own measurements, and say whether it explains them."""
+    from bench_core.discovery import finding
+    from bench_core.discovery.storage import check_replaceable, check_writable
+
     if out is not None:
         out = out.expanduser()
         check_replaceable(out, file.expanduser())

@@ -6,8 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bench_core.discovery.pictures import simulation_picture
-from bench_core.discovery.storage import FILES, check_writable, load_result, native_form, write_together
 from bench_core.errors import InputError
 
 
@@ -27,6 +25,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Integrate a stored equation, from its fitted state or from a new one."""
+    from bench_core.discovery.pictures import simulation_picture
+    from bench_core.discovery.storage import FILES, check_writable, load_result, native_form, write_together
+
     folder = folder.expanduser()
     result = load_result(folder)
     out = (out or folder).expanduser()

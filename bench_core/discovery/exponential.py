@@ -6,6 +6,7 @@ The linear terms, those that couple fields included, are integrated exactly, so 
 from collections.abc import Callable
 from functools import cache, lru_cache
 from math import factorial, prod
+from typing import Any
 
 import numpy as np
 
@@ -60,12 +61,12 @@ class _Scheme:
         numbers = [
             np.arange(0 if axis == len(shape) - 1 else -((n - 1) // 2), (n + 1) // 2) for axis, n in enumerate(shape)
         ]
-        self._kept = (..., *np.ix_(*numbers))
+        self._kept: Any = (..., *np.ix_(*numbers))
         waves = np.ix_(*(2j * np.pi * m / (n * h) for m, n, h in zip(numbers, shape, spacing, strict=True)))
 
         def symbol(factor: Derivative) -> np.ndarray:
             parts = [prod(k**n for k, n in zip(waves, orders, strict=True)) for orders in factor.orders(len(shape))]
-            return np.sum(parts, axis=0)
+            return np.array(parts).sum(axis=0)
 
         self._index = equation.fields.index
         self._linear = np.zeros((len(equation.fields),) * 2 + tuple(map(len, numbers)), complex)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bench_core.data.fields import Fields
 from bench_core.data.readers import Reading, read_arrays, read_file
+from bench_core.discovery import DEFAULT_METHOD
 from bench_core.discovery.result import Result
 from bench_core.discovery.statement import Names, state_problem
 from bench_core.discovery.verdict import unexplained
@@ -17,8 +18,6 @@ from bench_core.errors import InputError, Skip
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget, Context
 from bench_core.spec.registry import Registry
-
-DEFAULT_METHOD = "percnn-plus"
 
 
 def discover(

@@ -1,5 +1,6 @@
 """The method of lines: central differences in space, and scipy's adaptive solvers in time."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -13,6 +14,8 @@ from bench_core.discovery.exponential import Watch
 from bench_core.equations.equation import Equation
 
 _ACCURACY = 6
+_GHOSTS = 2
+"""How far the stencils of the outermost free points reach beyond an edge."""
 
 
 def integrate_by_lines(
@@ -35,7 +38,12 @@ def integrate_by_lines(
         return state
 
     def rate(time: float, unknowns: np.ndarray) -> np.ndarray:
-        return right_hand_side(equation, start.grid, whole(time, unknowns), _ACCURACY)[free]
+        state, grid = whole(time, unknowns), start.grid
+        if grid.boundary != "data":
+            return right_hand_side(equation, grid, state, _ACCURACY)[free]
+        state = _extrapolated(state)
+        rates = right_hand_side(equation, replace(grid, shape=state.shape[1:]), state, _ACCURACY)
+        return rates[:, *[slice(_GHOSTS, -_GHOSTS)] * grid.ndim][free]
 
     options = {"rtol": 10 * tolerance, "atol": 10 * tolerance * np.broadcast_to(scale, free.shape)[free]}
     if stiff:
@@ -53,6 +61,16 @@ def integrate_by_lines(
     return np.array(frames)
 
 
+def _extrapolated(state: np.ndarray) -> np.ndarray:
+    """The state continued beyond each edge by the cubic through the last four points."""
+    weights = np.array([4.0, -6, 4, -1])
+    for axis in [*range(1, state.ndim)] * _GHOSTS:
+        lined_up = np.moveaxis(state, axis, -1)
+        before, after = (points[..., :4] @ weights[:, None] for points in (lined_up, lined_up[..., ::-1]))
+        state = np.moveaxis(np.concatenate([before, lined_up, after], axis=-1), -1, axis)
+    return state
+
+
 def _free_points(equation: Equation, grid: Grid) -> np.ndarray:
     """False where the data give the value: one layer of edge points for every two orders of a field's derivatives."""
     if grid.boundary != "data":
@@ -67,7 +85,7 @@ def _free_points(equation: Equation, grid: Grid) -> np.ndarray:
 
 
 def _sparsity(equation: Equation, grid: Grid) -> Any:
-    """Which values each rate depends on. What is reflected at an edge falls inside the same band."""
+    """Which values each rate depends on. What is reflected or extrapolated at an edge falls inside the same band."""
     from scipy import sparse
 
     def band(n: int, order: int) -> Any:

@@ -151,7 +151,8 @@ class Windows:
             margin = 0 if self.grid.periodic else n // 2
             widths = [(0, 0)] * (values.ndim - 1) + [(margin, margin)]
             padded = np.pad(lined_up, widths, "reflect", reflect_type="odd" if self.grid.boundary == "data" else "even")
-            gain = np.exp(-((2 * np.pi * np.fft.rfftfreq(padded.shape[-1]) / (1.4 * cutoff)) ** 8))
+            excess = (2 * np.pi * np.fft.rfftfreq(padded.shape[-1]) / cutoff - 1).clip(min=0)
+            gain = np.exp(-((excess / 0.5) ** 4))
             filtered = np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[-1])
             values = np.moveaxis(filtered[..., margin : margin + n], -1, axis)
         return values
@@ -240,7 +241,7 @@ def fill_gaps(values: np.ndarray) -> np.ndarray:
         total, weights = np.zeros(values.shape), np.zeros(values.shape)
         scale = np.nanvar(values) or 1.0
         for axis, n in enumerate(values.shape):
-            index = np.indices(values.shape, sparse=True)[axis]
+            index: np.ndarray = np.indices(values.shape, sparse=True)[axis]
             before = np.maximum.accumulate(np.where(gaps, -1, index), axis)
             after = np.flip(np.minimum.accumulate(np.flip(np.where(gaps, n, index), axis), axis), axis)
             between = (before >= 0) & (after < n)
