@@ -16,9 +16,11 @@ from numpy.typing import ArrayLike
 from bench_core.data.fields import Fields
 from bench_core.data.readers.assembly import assemble
 from bench_core.data.readers.containers import open_file
+from bench_core.data.readers.coordinates import check_several_times
 from bench_core.data.readers.layout import arrange
 from bench_core.data.readers.long_form import is_long_form, pivot
 from bench_core.data.readers.options import Options
+from bench_core.data.readers.point_lists import as_columns
 from bench_core.data.readers.variables import Variable, from_memory
 from bench_core.errors import InputError
 
@@ -69,6 +71,8 @@ def read_arrays(
 
 
 def _read(variables: list[Variable], options: Options, notes: list[str]) -> Reading:
+    check_several_times(variables, options)
+    variables = as_columns(variables, options, notes)
     lay_out = pivot if is_long_form(variables) else arrange
-    measurements = assemble(lay_out(variables, options, notes), options.boundary, notes)
+    measurements = assemble(lay_out(variables, options, notes), options, notes)
     return Reading(measurements, tuple(" ".join(note.split()) for note in notes))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench_core.data.fields import Fields
-from bench_core.data.grid import Boundary, Grid
+from bench_core.data.grid import Grid
 from bench_core.data.readers.boundary import settle_boundary
 from bench_core.data.readers.names import LETTERS, MAX_FIELDS, identifiers, listed
+from bench_core.data.readers.options import Options
 from bench_core.data.readers.spacing import even_spacing
 from bench_core.errors import InputError
 
@@ -41,8 +42,8 @@ class Gridded:
     fields: list[tuple[str, np.ndarray]]
 
 
-def assemble(data: Gridded, boundary: Boundary | None, notes: list[str]) -> Fields:
-    names, parts = _real_fields(data.fields, notes)
+def assemble(data: Gridded, options: Options, notes: list[str]) -> Fields:
+    names, parts = _real_fields(data.fields, bool(options.fields), notes)
     values = np.stack(parts, axis=1, dtype=np.float64)
     for index, name in enumerate(names):
         _mark_gaps(name, values[:, index], notes)
@@ -63,7 +64,7 @@ def assemble(data: Gridded, boundary: Boundary | None, notes: list[str]) -> Fiel
     origin, spacing = zip(*map(_uniform, data.axes[1:], space), strict=True)
     _check_variation(names, values)
 
-    kind, values, verdict = settle_boundary(values, origin, spacing, boundary)
+    kind, values, verdict = settle_boundary(values, origin, spacing, options.boundary)
     grid = Grid(values.shape[2:], spacing, origin, kind)
     for role, axis, points, step in zip("xy", data.axes[1:], grid.coordinates, spacing, strict=False):
         notes.append(f"{axis.described(role, points)}, step {step:.6g}.")
@@ -73,8 +74,11 @@ def assemble(data: Gridded, boundary: Boundary | None, notes: list[str]) -> Fiel
     return Fields(t, grid, names, np.ascontiguousarray(values))
 
 
-def _real_fields(fields: list[tuple[str, np.ndarray]], notes: list[str]) -> tuple[tuple[str, ...], list[np.ndarray]]:
-    labels, sources, parts = [], [], []
+def _real_fields(
+    fields: list[tuple[str, np.ndarray]], keep_order: bool, notes: list[str]
+) -> tuple[tuple[str, ...], list[np.ndarray]]:
+    labels: list[str] = []
+    sources, parts = [], []
     for label, values in fields:
         if np.iscomplexobj(values):
             known = values[np.isfinite(values)]
@@ -91,7 +95,7 @@ def _real_fields(fields: list[tuple[str, np.ndarray]], notes: list[str]) -> tupl
     if len(parts) > MAX_FIELDS:
         raise InputError(f"there are {len(parts)} fields ({listed(sources)}); choose one to three with --fields")
     named = list(zip(identifiers(labels), sources, parts, strict=True))
-    if all(name in LETTERS for name, _, _ in named):
+    if not keep_order and all(name in LETTERS for name, _, _ in named):
         named.sort(key=lambda entry: entry[0])
     notes.append(f"Fields: {listed(name if name == source else f'{name} is {source}' for name, source, _ in named)}.")
     return tuple(name for name, _, _ in named), [part for _, _, part in named]

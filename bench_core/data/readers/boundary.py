@@ -56,7 +56,7 @@ def _lines(values: np.ndarray, axis: int) -> list[np.ndarray]:
 
 def _joints(fields: list[np.ndarray]) -> list[bool]:
     """The ways in which the two ends join: a step apart (False), or at a repeated point (True)."""
-    if not fields or fields[0].shape[-1] < _MIN_POINTS:
+    if not fields or fields[0].shape[-1] < _MIN_POINTS or any(map(_is_held, fields)):
         return []
     joints = []
     if all(mismatch(field[..., ::-1], field, False) <= 1 for field in fields):
@@ -65,6 +65,22 @@ def _joints(fields: list[np.ndarray]) -> list[bool]:
     if all(mismatch(f[..., ::-1], f, True) <= 1 and mismatch(f, f[..., ::-1], True) <= 1 for f in fields):
         joints.append(True)
     return joints or ([True] if all(map(_moves_as_one, fields)) else [])
+
+
+def _is_held(field: np.ndarray) -> bool:
+    """Whether the ends stand still while their neighbours differ in proportion to the distance, as at fixed walls.
+
+    Noise can hide the kink that this leaves. The two ends are averaged, which cancels the node of a periodic wave.
+    """
+    if field.shape[-1] < 24 or len(field) < 8:
+        return False
+    depth, frames = field.shape[-1] // 12, len(field) // 4
+    even = binned((field + field[..., ::-1]) / 2, frames, 0)
+    change = even - binned(even[..., :1], len(even), 0)
+    edge = rms(change[..., 0])
+    near, far = (rms(binned(change[..., start : start + depth], depth, -1)) for start in (1, 1 + depth))
+    noise = rms(np.diff(field[..., 0] + field[..., -1], axis=0)) / math.sqrt(8 * frames)
+    return near > max(4 * noise, 1e-4) and edge < 2 * noise + 1e-6 and far < 3.5 * near
 
 
 def _moves_as_one(field: np.ndarray) -> bool:

@@ -43,7 +43,7 @@ def parse_columns(table: "pd.DataFrame", names: list[str], options: Options, not
         else:
             fault = f"line {bad.idxmax()}: {table[i][bad].iloc[0][:40]!r} in the column {name} is not a number"
             numeric = table[i].str.match(r"\W*\d", na=False).any()
-            variables.append(Variable.of(name, table[i].to_numpy(object), **({"fault": fault} if numeric else {})))
+            variables.append(Variable.of(name, table[i].to_numpy(object), fault=fault if numeric else None))
     return variables
 
 

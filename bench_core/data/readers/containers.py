@@ -138,7 +138,7 @@ def _hdf5(path: Path, stack: ExitStack) -> list[Variable]:
     """Plain HDF5, and the two formats built on it: NetCDF-4 and MATLAB v7.3."""
     import h5py
 
-    file = stack.enter_context(h5py.File(path, "r", locking=False))
+    file = stack.enter_context(h5py.File(path, "r"))
     variables = []
 
     def visit(name: str, item: Any) -> None:
@@ -147,13 +147,17 @@ def _hdf5(path: Path, stack: ExitStack) -> list[Variable]:
         if isinstance(item, h5py.Group):
             steps = {key: item.attrs[key] for key in ("dt", "dx", "dy") if key in item.attrs}
             variables.extend(from_memory(steps, tuple(filter(None, name.split("/")))))
-        elif isinstance(item, h5py.Dataset) and item.shape is not None:
-            if "not a netCDF variable" not in str(item.attrs.get("NAME")):
-                variables.extend(_dataset(name, item))
+        elif isinstance(item, h5py.Dataset) and item.shape is not None and not _is_bare_dimension(item):
+            variables.extend(_dataset(name, item))
 
     visit("", file)
     file.visititems(visit)
     return variables
+
+
+def _is_bare_dimension(item: Any) -> bool:
+    """NetCDF stores zeros for a dimension that has no coordinate."""
+    return "not a netCDF variable" in str(item.attrs.get("NAME"))
 
 
 def _dataset(path: str, item: Any) -> list[Variable]:

@@ -47,6 +47,13 @@ def role(variable: Variable, options: Options) -> str | None:
     return None if found in options.named.values() else found
 
 
+def check_several_times(variables: list[Variable], options: Options) -> None:
+    """A lone frame leaves no time axis to match, so it is caught first. A scalar `T` is only the final time."""
+    times = [v for v in variables if (role(v, options) == "t" and v.name != "T") or v.name == "dt"]
+    if times and all(v.size < 2 and v.name != "dt" for v in times) and not any(v.name == "T" for v in variables):
+        raise InputError(f"too few frames: {times[0].path} holds {'only one time' if times[0].size else 'no times'}")
+
+
 def numbers(variable: Variable) -> tuple[np.ndarray, str]:
     """The values of a coordinate as real numbers, and their unit. Dates count from the earliest."""
     values, unit = variable.load(), variable.text("units")
@@ -72,7 +79,8 @@ def find_coordinates(
     roles = {variable: role(variable, options) for variable in variables if variable.kind in "iufcMm"}
     for axis in "txyz":
         named = _nearest([v for v in roles if roles[v] == axis and v.size > 1], group)
-        named.sort(key=lambda variable: (len(variable.lengths), plainness(variable.name)))
+        # Meshgrids come first, since they also show the order of the axes.
+        named.sort(key=lambda variable: (variable.name == "T", -len(variable.lengths), plainness(variable.name)))
         if usable := [coordinate for variable in named if (coordinate := _coordinate(variable))]:
             found[axis] = usable
     for axis in "txy":

@@ -1,6 +1,7 @@
 """Picks the fields among a file's arrays, and brings them to the axes (t, x) or (t, x, y)."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -28,16 +29,12 @@ def arrange(variables: list[Variable], options: Options, notes: list[str]) -> Gr
         requests = [_requested(name, variables) for name in options.fields]
         chosen = [(matched(variable), index) for variable, index in requests]
     else:
-        matches, failures = [], []
-        for variable in _candidates(variables):
-            if all(c.variable is not variable for found in coordinates(variable.group).values() for c in found):
-                try:
-                    matches.append(matched(variable))
-                except InputError as error:
-                    failures.append(error)
-        if not matches:
-            raise failures[0] if failures else InputError(f"there are only coordinates: {listed(variables)}")
-        chosen = [(found, None) for found in _fields_among(matches, variables)]
+        candidates = [
+            variable
+            for variable in _candidates(variables)
+            if all(c.variable is not variable for found in coordinates(variable.group).values() for c in found)
+        ]
+        chosen = [(found, None) for found in _fields_among(_fitting(candidates, matched, variables), variables)]
 
     orders = [decide(found, variables, notes) for found, _ in chosen]
     check_size(
@@ -67,6 +64,29 @@ def _candidates(variables: list[Variable]) -> list[Variable]:
     if len(repeated) > 20:
         raise InputError(f"{len(repeated) + 1} groups hold {arrays[0].name}; choose, as in --fields {arrays[0].path}")
     return sorted(arrays, key=lambda variable: (-len(variable.lengths), -variable.size))
+
+
+def _fitting(
+    candidates: list[Variable], matched: Callable[[Variable], Match], variables: list[Variable]
+) -> list[Match]:
+    """The arrays that fit the coordinates. The others are unrelated, unless one looks like the main field."""
+    matches, failures = [], {}
+    for variable in candidates:
+        try:
+            matches.append(matched(variable))
+        except InputError as error:
+            failures[variable] = error
+    if not matches:
+        raise next(iter(failures.values()), InputError(f"there are only coordinates: {listed(variables)}"))
+    best = matches[0]
+    for variable, failure in failures.items():
+        fuller = len(variable.lengths) > len(best.variable.lengths) and set(best.variable.lengths) <= set(
+            variable.lengths
+        )
+        main = fuller or variable.name.lower() in ("u", "uu", "usol")
+        if main and not is_derivative(variable.name, [best.variable.name]):
+            raise failure
+    return matches
 
 
 def _fields_among(matches: list[Match], variables: list[Variable]) -> list[Match]:

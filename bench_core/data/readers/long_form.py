@@ -94,7 +94,7 @@ def _field_columns(columns: list[Variable], options: Options) -> list[Variable]:
         fields = [
             column
             for column in columns
-            if (column.numeric or "fault" in column.attrs)
+            if (column.numeric or column.attrs.get("fault"))
             and not _ROW_NUMBERS.fullmatch(column.name)
             and not is_derivative(column.name, names)
         ]
@@ -114,7 +114,7 @@ def _field_columns(columns: list[Variable], options: Options) -> list[Variable]:
 
 def _numeric(column: Variable) -> Variable:
     if column.kind not in "iufcMm":
-        raise InputError(column.attrs.get("fault", f"the column {column.name} holds no numbers"))
+        raise InputError(column.attrs.get("fault") or f"the column {column.name} holds no numbers")
     return column
 
 

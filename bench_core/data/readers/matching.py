@@ -51,8 +51,6 @@ def _coordinates_of(
     if not fitting("t"):
         if "t" in found:
             raise InputError(f"{variable} has no axis as long as {found['t'][0].variable}")
-        if any(role_of(other.name) == "t" and other.size == 1 for other in variables) and 1 in variable.shape:
-            raise InputError("too few frames: there is only one")
         raise InputError(
             f"no times found among {listed(variables)}; call them t or time, or name them with --axes t=NAME,x"
         )
@@ -95,9 +93,10 @@ def _fits(variable: Variable, order: Order, coordinates: dict[str, Coordinate]) 
 def decide(found: Match, variables: list[Variable], notes: list[str]) -> Order:
     """The one order of the axes, or an error that says which `--axes` to give."""
     variable, orders = found.variable, found.orders
-    if len(orders) > 1 and (agreeing := [order for order in orders if _agrees_with_meshgrids(found, order)]) != orders:
+    agreeing = [order for order in orders if _agrees_with_meshgrids(found, order)]
+    if 0 < len(agreeing) < len(orders):
         notes.append(f"{variable.path} has equally long axes, taken in the order of the meshgrids.")
-        orders = agreeing or orders
+        orders = agreeing
     mdbench = (*(axis for axis in "xy" if axis in found.coordinates), "t")
     if (
         len(orders) > 1

@@ -68,8 +68,10 @@ def identifiers(labels: Sequence[str]) -> list[str]:
 
 def _identifier(label: str) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", _in_ascii(without_unit(label))).strip("_")
-    if usual := re.fullmatch(r"([uvw])\1?(?:_?sol|_star)?", name.lower()):
+    name = re.sub("(?<=.)_star$", "", name)
+    if usual := re.fullmatch(r"([uvw])\1?(?:_?sol)?", name.lower()):
         return usual[1]
+    name = name.lower() if re.fullmatch("[A-Za-z]{4,}", name) else name
     # `u_x` would read as a derivative.
     return name.replace("_", "") if re.search(r"_(?:[txy]+|lap)$", name) else name
 

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,6 +28,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TITLE_LINES = 500
+# A spreadsheet's errors, such as #DIV/0! and ####, are cells.
+_COMMENT = re.compile(r"^(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]\S)|%).*$", re.MULTILINE)
 
 
 def read_table(path: Path, options: Options, notes: list[str]) -> list[Variable]:
@@ -39,7 +41,7 @@ def read_table(path: Path, options: Options, notes: list[str]) -> list[Variable]
     notes.append(f"Format: {encoding} text, separated by {_SEPARATORS[separator]}, with the header on line {at + 1}.")
 
     body = text[sum(len(line) + 1 for line in top[: at + 1]) :]
-    body = re.sub(r"(?m)^(?:#(?!N/A)|%).*$", "", body) if "#" in body or "%" in body else body
+    body = _COMMENT.sub("", body) if "#" in body or "%" in body else body
     last = body.rpartition("\n")[2]
     if re.match(r"\W*\d", last) and len(_split(last, separator)) < len(names):
         raise InputError(f"the file is truncated: its last line, {last[:60]!r}, has too few cells")
@@ -51,7 +53,7 @@ def read_table(path: Path, options: Options, notes: list[str]) -> list[Variable]
 
 
 def _decode(raw: bytes) -> tuple[str, str]:
-    """The text with plain line ends, and its encoding. Digits are the same in every code page: only names can suffer."""
+    """The text with plain line ends, and its encoding. All code pages share the digits, so only names can suffer."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     head = raw[:2000]
     if encoding is None and head.count(0) > len(head) / 3:
@@ -81,7 +83,7 @@ def _header(lines: list[str], options: Options) -> tuple[int, str, list[str]]:
     found, fallback = None, None
     for at, line in enumerate(lines):
         splits = {separator: _split(line.lstrip("#% "), separator) for separator in _SEPARATORS}
-        if not line.startswith(("#", "%")) and any(_is_data(cells) for cells in splits.values()):
+        if not _COMMENT.match(line) and any(_is_data(cells) for cells in splits.values()):
             if found:
                 break
             continue
@@ -127,7 +129,6 @@ def _cells(body: str, separator: str, count: int, first_line: int, kind: type) -
     import pandas as pd
 
     width = max(count, *(len(_split(line, separator)) for line in body.split("\n", 50)[:50])) + 1
-    settings: dict[str, Any] = {"na_values": MISSING, "float_precision": "round_trip"} if kind is float else {}
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             table = pd.read_csv(
@@ -139,7 +140,7 @@ def _cells(body: str, separator: str, count: int, first_line: int, kind: type) -
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",
-                **settings,
+                na_values=MISSING if kind is float else None,
             )
     except (ValueError, pd.errors.ParserWarning) as error:
         if kind is float:
