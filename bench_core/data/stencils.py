@@ -51,8 +51,8 @@ def differentiate(values: np.ndarray, derivative: Derivative, grid: Grid, accura
         padded = np.pad(values, widths, "wrap")
     else:
         padded = np.pad(values, widths, "reflect", reflect_type="odd" if grid.boundary == "data" else "even")
-    result = np.zeros(values.shape)
+    result, leading = np.zeros(values.shape), [slice(None)] * (values.ndim - grid.ndim)
     for offset, weight in taps.items():
-        window = (slice(radius + shift, radius + shift + n) for shift, n in zip(offset, grid.shape, strict=True))
-        result += np.float64(weight) * padded[(..., *window)]
+        window = [slice(radius + shift, radius + shift + n) for shift, n in zip(offset, grid.shape, strict=True)]
+        result += np.float64(weight) * padded[*leading, *window]
     return result
