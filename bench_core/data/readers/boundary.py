@@ -75,12 +75,18 @@ def _is_held(field: np.ndarray) -> bool:
     if field.shape[-1] < 24 or len(field) < 8:
         return False
     depth, frames = field.shape[-1] // 12, len(field) // 4
-    even = binned((field + field[..., ::-1]) / 2, frames, 0)
-    change = even - binned(even[..., :1], len(even), 0)
-    edge = rms(change[..., 0])
-    near, far = (rms(binned(change[..., start : start + depth], depth, -1)) for start in (1, 1 + depth))
     noise = rms(np.diff(field[..., 0] + field[..., -1], axis=0)) / math.sqrt(8 * frames)
-    return near > max(4 * noise, 1e-4) and edge < 2 * noise + 1e-6 and far < 3.5 * near
+
+    def departures(part: np.ndarray) -> list[float]:
+        """From the edge's mean: of the edge itself, of the band beside it, and of the next band."""
+        even = binned((part + part[..., ::-1]) / 2, frames, 0)
+        even = even - binned(even[..., :1], len(even), 0)
+        return [rms(even[..., 0]), *(rms(binned(even[..., i : i + depth], depth, -1)) for i in (1, 1 + depth))]
+
+    edge, near, far = departures(field)
+    # Where the end point is not repeated, the node is on one end only, and cancels once that end is left out.
+    least = min(near, departures(field[..., 1:])[1], departures(field[..., :-1])[1])
+    return least > max(4 * noise, 1e-4) and edge < 2 * noise + 1e-6 and far < 3.5 * near
 
 
 def _moves_as_one(field: np.ndarray) -> bool:
