@@ -1,6 +1,8 @@
 """Trading the number of terms against the error: the score that κ weights, and the choice of κ."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,8 @@ _ERROR_FLOOR = 1e-3
 """The least-squares error counts as at least this, or on a nearly exact fit no κ in the range would drop a term."""
 
 _SHARP = 2.0
+_SHARP_FROM_CORNER = 3.0
+_NEARLY = 0.75
 _NEGLIGIBLE_OF_TARGET = 0.0075
 _NEGLIGIBLE_OF_ERROR = 0.1
 
@@ -58,15 +62,21 @@ def pareto_choice(terms: ArrayLike, errors: ArrayLike, kappa: float | None = Non
 def _knee(front: Sequence[FrontPoint]) -> FrontPoint:
     """The last sharp corner of a front that runs from the sparsest equation to the fullest.
 
-    A term's worth is the share of the target that it explains. It is taken in quadrature, so noise in the target
-    does not flatten the front. A corner is sharp if the terms that lead to it are worth much more than those that
-    follow, and more than what is negligible. The last one counts, because a crude model, such as a rotation in place
-    of a spiral wave, often makes the sharpest.
+    A corner is sharp if the terms that lead to it are worth much more than those that follow, and more than what is
+    negligible. The last one counts, because a crude model, such as a rotation in place of a spiral wave, often makes
+    the sharpest. On a front without any, the last bend that is nearly the sharpest counts.
     """
-    if len(front) == 1:
-        return front[0]
-    _, terms, errors = np.array(front).T
-    worth = np.sqrt(np.maximum(-np.diff(errors**2) / np.diff(terms), 0))
-    negligible = _NEGLIGIBLE_OF_TARGET + _NEGLIGIBLE_OF_ERROR * errors[1:]
-    sharpness = worth / (np.append(worth[1:], 0) + negligible)
-    return front[1 + np.flatnonzero(sharpness >= min(_SHARP, sharpness.max()))[-1]]
+    corner, bends = front[0], [0.0]
+    for previous, point, following in zip_longest(front[:-1], front[1:], front[2:]):
+        beyond = _NEGLIGIBLE_OF_TARGET + _NEGLIGIBLE_OF_ERROR * point.error
+        beyond += _worth(point, following) if following else 0
+        bends.append(_worth(previous, point) / beyond)
+        # An equation halfway between two corners blunts the second, so it is also measured from the first.
+        if bends[-1] >= _SHARP or _worth(corner, point) / beyond >= _SHARP_FROM_CORNER:
+            corner = point
+    return front[np.flatnonzero(np.array(bends) >= _NEARLY * max(bends))[-1]] if corner is front[0] else corner
+
+
+def _worth(sparser: FrontPoint, fuller: FrontPoint) -> float:
+    """The share of the target that each added term explains. In quadrature, noise in the target does not lessen it."""
+    return sqrt(max(sparser.error**2 - fuller.error**2, 0) / (fuller.terms - sparser.terms))

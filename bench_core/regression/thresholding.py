@@ -60,9 +60,13 @@ def compress(blocks: Iterable[np.ndarray]) -> np.ndarray:
     """A triangular matrix that gives every combination of columns the same norm as the stacked blocks do."""
     triangle = None
     for block in blocks:
-        triangle = np.linalg.qr(block if triangle is None else np.vstack([triangle, block]), mode="r")
+        triangle = _triangle(block if triangle is None else np.vstack([triangle, block]))
     assert triangle is not None
     return triangle
+
+
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def search(
@@ -110,7 +114,7 @@ def _least_squares(system: np.ndarray, support: Support) -> np.ndarray:
     """The best coefficients on a support. A column that earlier ones already span gets none."""
     kept = list(support)
     while True:
-        triangle = np.linalg.qr(system[:, [*kept, -1]], mode="r")
+        triangle = _triangle(system[:, [*kept, -1]])
         dependent = np.flatnonzero(np.abs(triangle.diagonal()[: len(kept)]) < _DEPENDENT)
         if not dependent.size:
             break

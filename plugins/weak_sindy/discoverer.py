@@ -11,7 +11,7 @@ from pydantic import Field
 
 from bench_core import Context, Discoverer, Discovery, Equation, Problem, Reconstruction
 from bench_core.regression import pareto_choice
-from weak_sindy.integrals import cell_shape, weak_system
+from weak_sindy.integrals import cell_shape, highest_order, weak_system
 
 _THRESHOLDS = (0, *np.geomspace(1e-3, 1, 25), 1e6)
 """The first keeps every term, the last none."""
@@ -21,8 +21,8 @@ _RIDGES = (1e-8, 1e-5, 1e-3, 1e-2, 1e-1)
 class WeakSindy(Discoverer):
     """Integrates the candidate terms against test functions on random cells, and lets bootstrap samples vote."""
 
-    cells: int = Field(600, ge=50, description="How many cells of space and time become rows")
-    width: float = Field(6.0, gt=0, description="A cell's side, in correlation lengths of the measurements")
+    cells: int = Field(800, ge=50, description="How many cells of space and time become rows")
+    width: float = Field(3.0, gt=0, description="A cell's side, in correlation lengths, for second derivatives")
     power: int = Field(4, ge=2, description="The test function is (1 - s²) to this power along each axis")
     models: int = Field(50, ge=1, description="The size of the ensemble")
     threshold: float | None = Field(None, ge=0, description="On unit columns; by Pareto analysis if not given")
@@ -32,14 +32,16 @@ class WeakSindy(Discoverer):
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
         data, rng = reconstruction.fields, context.rng()
         library = problem.library.including(problem.known)
-        terms, shape = library.all_terms, cell_shape(data, self.width)
+        terms = library.all_terms
+        # A test function's higher derivatives oscillate more, and need a wider cell to average the noise.
+        shape = cell_shape(data, self.width * max(highest_order(terms) / 2, 1))
         coefficients = {}
         details: dict[str, Any] = {"cell": list(shape), "thresholds": {}}
         with _seeded(rng):
             columns, rates = weak_system(data, terms, shape, self.cells, self.power, rng)
             shuffled = rng.permutation(len(columns))
             for field, rate in zip(data.names, rates[shuffled].T, strict=True):
-                own = columns[np.ix_(shuffled, [terms.index(term) for term in library[field]])]
+                own = columns[shuffled][:, [terms.index(term) for term in library[field]]]
                 known = [library[field].index(term) for term in problem.known.get(field, ())]
                 found, details["thresholds"][field] = self._regress(own, rate, known)
                 coefficients[field] = dict(zip(library[field], found, strict=True))
@@ -72,7 +74,7 @@ class WeakSindy(Discoverer):
 
         held_out = len(rate) // 5
         # A triangle with the same normal equations as the training rows makes each trial cheap.
-        training = np.linalg.qr(np.column_stack([columns, rate])[held_out:], mode="r")
+        training = np.asarray(np.linalg.qr(np.column_stack([columns, rate])[held_out:], mode="r"))
         trials: dict[tuple[int, ...], dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
         for ridge in _RIDGES:
             for threshold in _THRESHOLDS if self.threshold is None else [self.threshold]:

@@ -14,6 +14,10 @@ _FEWEST_POINTS = 7
 _ACCURACY = 6
 
 
+def highest_order(terms: Sequence[Term]) -> int:
+    return max((term.derivative.order for term in terms if term.derivative), default=0)
+
+
 def cell_shape(data: Fields, width: float) -> tuple[int, ...]:
     """Points along time and each space axis: `width` correlation lengths, as far as the data and the cost allow."""
     sizes = np.array([len(data.t), *data.grid.shape])
@@ -46,13 +50,17 @@ def weak_system(
 
     PySINDy keeps every derivative of every monomial on every cell, so it is given one small patch at a time.
     """
+    from scipy.stats import qmc
+
     step = float(np.median(np.diff(data.t)))
-    library, library_times, corners = None, np.zeros(1), set()
+    library, library_times = None, np.zeros(1)
+    corners: set[tuple[int, ...]] = set()
     columns, rates = [], []
-    for _ in range(-(-cells // _CELLS_PER_PATCH)):
-        frames, *points = patch = _patch(data, shape, rng)
+    # Evenly spread patches do not miss a narrow structure, such as one soliton of two.
+    for place in qmc.Halton(len(shape), seed=rng).random(-(-cells // _CELLS_PER_PATCH)):
+        frames, *points = patch = _patch(data, shape, place)
         # PySINDy wants the axes (x, y, t, field). It works in grid steps here, so no unit reaches it.
-        values = data.values[np.ix_(frames, range(len(data.names)), *points)].astype(float)
+        values = data.values[np.ix_(frames, np.arange(len(data.names)), *points)].astype(float)
         values = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
         times = (data.t[frames] - data.t[frames[0]]) / step
         corner = tuple(indices[0] for indices in patch)
@@ -70,7 +78,7 @@ def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, sh
     """A weak library that holds all these terms, with random cells of `shape` on a patch."""
     from pysindy import PolynomialLibrary, WeakPDELibrary
 
-    order = max((term.derivative.order for term in terms if term.derivative), default=0)
+    order = highest_order(terms)
     return WeakPDELibrary(
         function_library=PolynomialLibrary(max([1, *(term.degree for term in terms)]), include_bias=False),
         derivative_order=order,
@@ -83,18 +91,18 @@ def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, sh
     )
 
 
-def _patch(data: Fields, shape: Sequence[int], rng: np.random.Generator) -> list[np.ndarray]:
-    """Indices along time and each space axis of a random block two cells wide. It may straddle a periodic edge."""
+def _patch(data: Fields, shape: Sequence[int], place: np.ndarray) -> list[np.ndarray]:
+    """Indices along time and each space axis of a block two cells wide, at a `place` in the unit cube."""
     indices = []
     for axis, (size, cell) in enumerate(zip((len(data.t), *data.grid.shape), shape, strict=True)):
         span = 2 * cell
         if axis and data.grid.periodic:
-            indices.append((rng.integers(size) + np.arange(span)) % size)
+            indices.append((int(place[axis] * size) + np.arange(span)) % size)
         else:
             # Drawn beyond the ends and pushed back, or the first and last points would hardly ever be used.
             span = min(span, size)
-            start = rng.integers(-cell // 2, size - span + cell // 2 + 1)
-            indices.append(start.clip(0, size - span) + np.arange(span))
+            start = round(place[axis] * (size - span + cell) - cell / 2)
+            indices.append(np.clip(start, 0, size - span) + np.arange(span))
     return indices
 
 
