@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bench_core.data.definition import Dataset, load_dataset
 from bench_core.data.fields import Fields
+from bench_core.data.gaps import fill_gaps
 from bench_core.data.generation import clean_solution, make_problem
 from bench_core.data.grid import Boundary, Grid
 from bench_core.data.noise import estimate_noise
@@ -89,6 +90,7 @@ __all__ = [
     "diffusion",
     "discover",
     "estimate_noise",
+    "fill_gaps",
     "hookimpl",
     "load_dataset",
     "load_result",

@@ -17,7 +17,8 @@ from bench_core.data.readers.options import Options
 from bench_core.data.readers.spacing import even_spacing
 from bench_core.data.readers.variables import Variable, from_memory
 from bench_core.errors import InputError
-from bench_core.regression.weak_form import Windows, fill_gaps
+from bench_core.data.gaps import fill_gaps
+from bench_core.regression.weak_form import Windows
 
 
 def denoised(measurements: Fields) -> Fields:

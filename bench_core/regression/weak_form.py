@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
 from bench_core.data.fields import Fields
+from bench_core.data.gaps import fill_gaps
 from bench_core.data.noise import estimate_noise
 from bench_core.data.stencils import differentiate
 from bench_core.equations.terms import Derivative, Term
@@ -231,27 +232,3 @@ def _space_matrices(n: int, step: float, half: int, power: int, highest: int, pe
         guess = bump.deriv(order)(s) / (-half - 1.0) ** order
         matrices.append(_banded(_consistent(guess, mean, offsets, order) / mean.sum() / step**order, centres, half, n))
     return matrices
-
-
-def fill_gaps(values: np.ndarray) -> np.ndarray:
-    """Replace NaNs by linear interpolation, along whichever axes promise the smallest error at each gap."""
-    if np.isnan(values).all():
-        raise InputError("a field has no measured value")
-    while (gaps := np.isnan(values)).any():
-        total, weights = np.zeros(values.shape), np.zeros(values.shape)
-        scale = np.nanvar(values) or 1.0
-        for axis, n in enumerate(values.shape):
-            index: np.ndarray = np.indices(values.shape, sparse=True)[axis]
-            before = np.maximum.accumulate(np.where(gaps, -1, index), axis)
-            after = np.flip(np.minimum.accumulate(np.flip(np.where(gaps, n, index), axis), axis), axis)
-            between = (before >= 0) & (after < n)
-            before, after = np.where(before < 0, after, before) % n, np.where(after == n, before, after) % n
-            left, right = np.take_along_axis(values, before, axis), np.take_along_axis(values, after, axis)
-            estimate = left + (right - left) * (index - before) / np.maximum(after - before, 1)
-            bends = np.diff(values, 2, axis) ** 2 / scale
-            roughness = np.nanmean(bends) + 1e-12 if np.isfinite(bends).any() else 1.0
-            distance = np.maximum(np.abs((index - before) * (after - index)), 1.0)
-            weight = np.isfinite(estimate) / (np.where(between, roughness, 1 + roughness) * distance**2)
-            total, weights = total + weight * np.nan_to_num(estimate), weights + weight
-        values = np.divide(total, weights, out=values.copy(), where=gaps & (weights > 0))
-    return values

@@ -150,18 +150,29 @@ class Trajectory:
         return aligned_zeros(rows, self.rollout.layout.size, self.rollout.dtype)
 
     def sweep(self, stride: int) -> bool:
-        """Compute `seen`, and keep every `stride`-th state (none for 0)."""
-        rollout = self.rollout
+        """Compute `seen`, and keep every `stride`-th state (none for 0) for the adjoint."""
+        slots = np.full(len(self.plan.steps.frame), -1)
         if stride:
-            self._tape, self._stride = self._zeros(len(self.plan.steps.size) // stride + 1), stride
-        state = rollout.layout.pack(self.initial[None], rollout.dtype)[0]
-        return bool(sweeps.forward(self.plan, rollout.workspace(), state, self.seen, self._tape, max(stride, 1)))
+            slots[::stride] = np.arange(len(slots[::stride]))
+        sound, self._tape = self._sweep(slots)
+        self._stride = stride
+        return sound
 
-    def states(self, stride: int = 1) -> np.ndarray:
-        """The fine state at the start and after every `stride`-th step, as (step, field, x[, y])."""
-        if self._stride != stride:
-            self.sweep(stride)
+    def _sweep(self, slots: np.ndarray) -> tuple[bool, np.ndarray]:
+        rollout, tape = self.rollout, self._zeros(slots.max() + 1)
+        state = rollout.layout.pack(self.initial[None], rollout.dtype)[0]
+        return bool(sweeps.forward(self.plan, rollout.workspace(), state, self.seen, tape, slots)), tape
+
+    def states(self) -> np.ndarray:
+        """The fine state at the start and after every step, as (step, field, x[, y])."""
+        if self._stride != 1:
+            self.sweep(1)
         return self.rollout.layout.view(self._tape)
+
+    def frames(self) -> np.ndarray:
+        """The fine state at each frame, as (frame, field, x[, y])."""
+        frame = self.plan.steps.frame
+        return self.rollout.layout.view(self._sweep(np.where(np.diff(frame, prepend=-1), frame, -1))[1])
 
     def tangents(self, terms: Sequence[Monomial | None], moves: np.ndarray | None = None) -> np.ndarray:
         """How `seen` changes, as (direction, frame, sensor).
@@ -206,6 +217,6 @@ class Trajectory:
         """Directions are independent, so the result does not depend on the number of threads."""
         threads = min(self.rollout.threads, count)
         if threads <= 1:
-            return sweep(slice(None))
+            return sweep(slice(None)) if count else None
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(sweep, [slice(count * i // threads, count * (i + 1) // threads) for i in range(threads)]))

@@ -13,6 +13,7 @@ import numpy as np
 @dataclass(frozen=True, eq=False)
 class Scheme:
     name: str
+    order: int
     outer: np.ndarray
     inner: np.ndarray
     beta: np.ndarray
@@ -23,7 +24,7 @@ class Scheme:
     """The largest decay rate times step at which the scheme is stable."""
 
 
-def _from_tableau(name: str, rows: list[list[float]], reach: float, gammas: list[list[float]] | None = None) -> Scheme:
+def _from_tableau(name: str, order: int, rows: list[list[float]], reach: float, gammas: list[list[float]] | None = None) -> Scheme:
     """Convert a Butcher tableau, its weights as the last row, by writing each slope in terms of the stages."""
     size = len(rows)
     a, g = (np.array([row + [0.0] * (size - len(row)) for row in table]) for table in (rows, gammas or [[0.0]] * size))
@@ -32,17 +33,18 @@ def _from_tableau(name: str, rows: list[list[float]], reach: float, gammas: list
     coupling = lead[:, None] * np.tril(g, -1) / (gamma or 1)
     outer, inner = ((part @ np.linalg.inv(a))[:, :-1] for part in (np.tril(a, -1) - coupling, coupling))
     outer, inner = (np.c_[total - part.sum(1), part].round(14) for total, part in ((1, outer), (0, inner)))
-    return Scheme(name, outer, inner, lead, a.sum(1), gamma, reach)
+    return Scheme(name, order, outer, inner, lead, a.sum(1), gamma, reach)
 
 
-EULER = _from_tableau("euler", [[1]], 2.0)
-MIDPOINT = _from_tableau("midpoint", [[1 / 2], [0, 1]], 2.0)
-RK4 = _from_tableau("rk4", [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]], 2.78)
+EULER = _from_tableau("euler", 1, [[1]], 2.0)
+MIDPOINT = _from_tableau("midpoint", 2, [[1 / 2], [0, 1]], 2.0)
+RK4 = _from_tableau("rk4", 4, [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]], 2.78)
 
 _GAMMA = 0.435866521508459
 ROSENBROCK = _from_tableau(
     # ROS34PW2 of Rang and Angermann (2005): L-stable, and of third order whatever matrix stands in for the Jacobian.
     "rosenbrock",
+    3,
     [
         [0.87173304301691801],
         [0.84457060015369423, -0.11299064236484185],

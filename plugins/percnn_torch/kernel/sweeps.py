@@ -283,16 +283,16 @@ def _observe_back(plan: Plan, work: Workspace, frame: int, dual: Array, seeds: A
 
 
 @_entry
-def forward(plan: Plan, work: Workspace, state: Array, seen: Array, tape: Array, stride: int) -> bool:
-    """Roll `state` out, keeping every `stride`-th one on the tape if there is room. False if it blows up."""
+def forward(plan: Plan, work: Workspace, state: Array, seen: Array, tape: Array, slots: Array) -> bool:
+    """Roll `state` out, keeping it after n steps in tape[slots[n]] unless that is negative. False if it blows up."""
     flags, frames, sound = _set_flushing(_FLUSH_DENORMALS), plan.steps.frame, True
     _fill(plan.halo, state, frames[0], 0.0)
     _observe(plan, work, frames[0], state, seen[0], 1.0)
-    if len(tape):
-        _copy(tape[0], state)
+    if slots[0] >= 0:
+        _copy(tape[slots[0]], state)
     for n in range(len(plan.steps.size)):
-        end = tape[(n + 1) // stride] if len(tape) and (n + 1) % stride == 0 else state
-        start = tape[n // stride] if len(tape) and n % stride == 0 else state
+        start = tape[slots[n]] if slots[n] >= 0 else state
+        end = tape[slots[n + 1]] if slots[n + 1] >= 0 else state
         _stages(plan, work, n, len(plan.steps.beta), start, start, end, _STATE)
         if frames[n + 1] > frames[n]:
             values = seen[frames[n + 1]]

@@ -1,0 +1,94 @@
+"""A problem as the network sees it: in reduced units, with the paper's loss and hold-out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+
+from bench_core import Context, Derivative, Fields, Problem, differentiate, diffusion, estimate_noise
+from percnn_torch.kernel.rollout import Rollout
+from percnn_torch.kernel.schemes import EULER
+from percnn_torch.smoothing import smoothed
+from percnn_torch.units import Units
+
+_SUBSTEPS = 5
+"""Euler steps per frame where the problem states none."""
+
+
+@contextmanager
+def running(context: Context) -> Iterator[None]:
+    """Seed torch and give it the context's threads, and leave the caller's settings as they were."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(context.threads)
+    torch.set_flush_denormal(True)
+    try:
+        with torch.random.fork_rng(devices=[]), threadpool_limits(1, "blas"):
+            torch.manual_seed(int(context.rng(2).integers(2**62)))
+            yield
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(threads)
+
+
+class Task:
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
+        self.units = Units.of(problem.measurements)
+        self.measurements = measurements = self.units.reduce(problem.measurements)
+        self.names, self.refine = problem.fields, problem.refine or 1
+        self.grid = measurements.grid.refined(self.refine)
+        self.smooth = smoothed(measurements, estimate_noise(measurements))
+        self.diffusing = [f for f in self.names if diffusion(f, self.grid.ndim) in problem.known.get(f, ())]
+        used = {term.derivative.operator for term in problem.library.all_terms if term.derivative}
+        self.operators = tuple(sorted(used))
+        edges = self.smooth.resampled(measurements.t, self.grid).values if self.grid.boundary == "data" else None
+        operators = tuple(sorted(used | {"lap" if self.grid.ndim == 2 else "xx"}))
+        step = 1 / (problem.substeps or _SUBSTEPS)
+        self.rollout = Rollout(measurements, operators, self.refine, step, EULER, edges=edges, threads=threads)
+        self.frames = len(measurements.t)
+        self._rollouts = {self.frames: self.rollout}
+        self.training_frames = self.frames - max(1, round(self.frames / 10))
+        """The last tenth of the frames is held out."""
+        self.values = torch.tensor(measurements.values, dtype=torch.float32)
+        self.interpolated = torch.tensor(measurements.resampled(measurements.t[:1], self.grid).values, dtype=torch.float32)
+        """The first frame on the fine grid, by bicubic interpolation."""
+
+    def rollout_over(self, frames: int) -> Rollout:
+        """The fused rollout over the first `frames` frames."""
+        if frames not in self._rollouts:
+            whole, edges = self.measurements, self.rollout.edges
+            first = replace(whole, t=whole.t[:frames], values=whole.values[:frames])
+            self._rollouts[frames] = replace(self.rollout, measurements=first, edges=None if edges is None else edges[:frames])
+        return self._rollouts[frames]
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The start, and the time after each Euler step."""
+        return np.asarray(self.measurements.t[0] + np.r_[0, np.cumsum(self.rollout.steps.size)])
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """Each field's typical rate of change."""
+        return np.array([np.gradient(self.smooth[f], self.smooth.t, axis=0).std() + 1e-9 for f in self.names])
+
+    def sample(self, factor: Derivative) -> np.ndarray:
+        """A smoothed field or derivative on a few frames, for its magnitude."""
+        values = self.smooth[factor.field][:: max(1, self.frames // 10)]
+        return differentiate(values, factor, self.smooth.grid) if factor.operator else values
+
+    def misfit(self, seen: Tensor, start: int = 0, stop: int | None = None) -> Tensor:
+        """The mean squared error of predictions (frame, field, x[, y]) over some of their frames."""
+        part = seen[start:stop]
+        return torch.mean((part - self.values[start : start + len(part)].to(seen)) ** 2)
+
+    def loss(self, seen: Tensor, initial: Tensor, eta: float, frames: int) -> Tensor:
+        """The paper's loss over the first `frames` frames."""
+        return self.misfit(seen, 0, frames) + eta * torch.mean((initial - self.interpolated.to(initial)) ** 2)
+
+    def fields(self, states: np.ndarray) -> Fields:
+        """States after each Euler step, in physical units."""
+        return self.units.restore(Fields(self.times[: len(states)], self.grid, self.names, states))

@@ -1,0 +1,1 @@
+"""`percnn-plus`: terms chosen by how well their rollout explains the measurements."""

@@ -1,0 +1,45 @@
+"""The last fit of the chosen equation: converged, freed of its bias, and given error bars."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from percnn_torch.plus.evidence import standard_errors
+from percnn_torch.plus.fitting import fit_jointly
+from percnn_torch.plus.model import Fit
+from percnn_torch.plus.quadratic import Quadratic, linearise
+from percnn_torch.plus.stepping import calibrated
+
+_TOLERANCE = 0.05
+
+
+def polish(fit: Fit, effort: float, rng: np.random.Generator) -> tuple[Fit, np.ndarray, np.ndarray]:
+    """The converged fit, the coefficients to report, and their standard errors."""
+    stepped, iterations = calibrated(fit, 1e-4, 1), round(80 * effort)
+    fit = stepped if np.isfinite(stepped.misfit) else fit
+    shape = linearise(fit, fit.terms, max(2, round(8 * effort)))
+    fit = fit_jointly(fit, shape, iterations, _TOLERANCE)
+    return fit, fit.coefficients - _bias(fit, shape, iterations, rng), standard_errors(fit, shape)
+
+
+def _bias(fit: Fit, shape: Quadratic, iterations: int, rng: np.random.Generator) -> np.ndarray:
+    """Thousands of fitted amplitudes, and any nudging, pull the coefficients aside by up to a few standard errors.
+
+    To measure that, refit the fit's own free rollout under one draw of noise and under its negative. Their mean
+    cancels the scatter, which is linear in the noise, and leaves the bias.
+    """
+    model, measurements = fit.model, fit.model.data.measurements
+    free, level = replace(fit, gain=0.0).run(), fit.misfit / model.count
+    if free is None or level < 0.5 or model.noise_misfit < 0.5 * fit.misfit:
+        return np.zeros(len(fit.terms))  # The misfit is not mainly noise.
+    clean = np.where(np.isnan(measurements.values), np.nan, free.seen.reshape(measurements.values.shape))
+    sizes = model.data.estimated_noise.reshape(-1, *[1] * measurements.grid.ndim)
+    noise = sizes * rng.normal(size=clean.shape)
+
+    def refit(values: np.ndarray) -> np.ndarray:
+        replica = replace(fit, model=replace(model, data=model.data.with_values(values)))
+        return fit_jointly(replica, shape, iterations, _TOLERANCE).coefficients
+
+    with ThreadPoolExecutor(model.threads) as pool:
+        return np.asarray(np.mean(list(pool.map(refit, [clean + noise, clean - noise])), axis=0) - fit.coefficients)

@@ -1,0 +1,1 @@
+"""`percnn`: the three stages of the paper."""

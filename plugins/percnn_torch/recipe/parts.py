@@ -1,0 +1,82 @@
+"""The parts of `percnn` and their settings."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from bench_core import Context, Discovery, Problem, Reconstruction, Reconstructor, Refiner
+
+Optimiser = Literal["second-order", "adam"]
+_OPTIMISER = Field("second-order", description="Nudged Gauss-Newton and L-BFGS steps, or the paper's Adam")
+_PRETRAINING = Field(200, ge=5, description="Iterations that fit the initial state generator to the interpolation")
+
+
+class PiBlockNetwork(Reconstructor):
+    """Stage one: trains the recurrent network on the measurements, and rolls it out on the fine grid."""
+
+    budgets = {
+        "quick": {"iterations": 20, "pretraining": 50},
+        "paper": {"filters": "free", "optimiser": "adam", "iterations": 15_000},
+    }
+    requires = ("torch", "numba")
+
+    kernel_size: int = Field(5, ge=1, description="The width of the Π-block's filters; odd")
+    layers: int = Field(3, ge=1, le=5, description="Parallel convolutions, and so the degree of the product")
+    channels: int = Field(16, ge=1, description="Products in each field's Π-block")
+    filters: Literal["stencils", "free", "frozen"] = Field(
+        "stencils", description="Held to the stencils' span, free as in the paper, or a first layer of fixed derivatives"
+    )
+    wide_layers: int = Field(1, ge=1, description="With held filters, the layers that may differentiate")
+    highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
+    eta: float = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")
+    optimiser: Optimiser = _OPTIMISER
+    iterations: int = Field(150, ge=1, description="Training iterations")
+    learning_rate: float = Field(0.002, gt=0, description="Adam's first learning rate")
+    horizons: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
+        (1.0,), min_length=1, description="The shares of the frames on which Adam trains, in turn"
+    )
+    pretraining: int = _PRETRAINING
+
+    @field_validator("horizons", mode="before")
+    @classmethod
+    def _split(cls, given: object) -> object:
+        return given.strip("[]()").split(",") if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.kernel_size % 2 == 0:
+            raise ValueError(f"kernel_size is {self.kernel_size}, but must be odd")
+        if self.filters == "free" and self.kernel_size > 1 and self.optimiser != "adam":
+            raise ValueError("free filters are trained by Adam alone: set optimiser=adam too")
+        if self.filters == "frozen" and self.kernel_size < 5:
+            raise ValueError("frozen derivative filters need a kernel_size of 5 or more")
+        return self
+
+    def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
+        from percnn_torch.network import running
+        from percnn_torch.recipe.stages import reconstruct
+
+        with running(context):
+            return reconstruct(problem, context, self)
+
+
+class FineTuning(Refiner):
+    """Stage three: fits the found equation's coefficients to all measurements."""
+
+    budgets = {
+        "quick": {"tuning_iterations": 20, "pretraining": 50},
+        "paper": {"optimiser": "adam", "tuning_iterations": 1000},
+    }
+    requires = ("torch", "numba")
+
+    optimiser: Optimiser = _OPTIMISER
+    tuning_iterations: int = Field(150, ge=1, description="Fine-tuning iterations")
+    tuning_rate: float = Field(5e-4, gt=0, description="Adam's first learning rate in fine-tuning")
+    pretraining: int = _PRETRAINING
+
+    def refine(self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context) -> Discovery:
+        from percnn_torch.network import running
+        from percnn_torch.recipe.stages import fine_tune
+
+        with running(context):
+            return fine_tune(problem, reconstruction, discovery.equation, context, self)

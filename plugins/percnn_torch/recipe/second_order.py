@@ -1,0 +1,97 @@
+"""Fast training of a polynomial rate: Levenberg-Marquardt on its coefficients, then L-BFGS with the generator."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from percnn_torch.kernel.rollout import Monomial
+from percnn_torch.least_squares import gram, levenberg_marquardt, solve_scaled
+from percnn_torch.network import InitialStateGenerator, Task, generator_metric, minimise
+from percnn_torch.network.fused import fused_rollout
+
+
+class PolynomialBlock(nn.Module):
+    """A rate that is a sum of given terms, each with a trainable coefficient."""
+
+    def __init__(self, terms: Sequence[Monomial], values: np.ndarray) -> None:
+        super().__init__()
+        self.terms, self.values = list(terms), nn.Parameter(torch.tensor(values, dtype=torch.float64))
+
+    def coefficients(self) -> Tensor:
+        return self.values
+
+
+def term_sizes(task: Task, terms: Sequence[Monomial]) -> np.ndarray:
+    """The root mean square of each term on the measurements, relative to its field's rate of change."""
+    samples = {factor: task.sample(factor) for factor in {factor for _, factors in terms for factor in factors}}
+    products = (reduce(np.multiply, [samples[factor] for factor in factors], np.ones(1)) for _, factors in terms)
+    rates = [task.rates[task.names.index(owner)] for owner, _ in terms]
+    return np.array([np.sqrt(np.mean(values**2)) + 1e-12 for values in products]) / rates
+
+
+class Trainer:
+    """Lowers the paper's loss on the first `frames` frames, plus `ridge` times the squared coefficients."""
+
+    def __init__(
+        self, task: Task, generator: InitialStateGenerator, block: PolynomialBlock, frames: int, eta: float, ridge: np.ndarray
+    ) -> None:
+        self.task, self.generator, self.block, self.eta, self.ridge = task, generator, block, eta, ridge
+        self.frames, self.rollout = frames, task.rollout_over(frames)
+        self.losses: list[float] = []
+
+    def normal_equations(self, coefficients: np.ndarray, gain: float | np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Half the Gauss-Newton Hessian by the coefficients, and minus half the gradient."""
+        trajectory = self.rollout.run(self.block.terms, coefficients, self.generator().detach()[0].numpy(), gain)
+        if trajectory is None:
+            return None
+        size = trajectory.seen.size
+        jacobian = trajectory.tangents(self.block.terms).reshape(len(coefficients), size)
+        residuals = (self.rollout.sensors.values - trajectory.seen).reshape(1, size)
+        A, b = gram(jacobian, jacobian) / size, gram(jacobian, residuals)[:, 0] / size
+        return (A + np.diag(self.ridge), b - self.ridge * coefficients) if np.isfinite(A).all() else None
+
+    def loss(self, coefficients: Tensor, initial: Tensor, gain: float | np.ndarray) -> Tensor:
+        seen = fused_rollout(self.rollout, self.block.terms, coefficients, initial, gain)
+        return self.task.loss(seen.double(), initial.double(), self.eta, self.frames) + torch.tensor(self.ridge) @ coefficients**2
+
+    @torch.no_grad()
+    def fit_coefficients(self, gain: float | np.ndarray, iterations: int) -> None:
+        initial = self.generator()
+        best, losses = levenberg_marquardt(
+            lambda x: self.loss(torch.tensor(x), initial, gain).item(),
+            lambda x: self.normal_equations(x, gain),
+            self.block.values.numpy().copy(),
+            iterations,
+        )
+        self.block.values.copy_(torch.tensor(best))
+        self.losses += [loss for loss in losses if np.isfinite(loss)]
+
+    def fit_jointly(self, gain: float | np.ndarray, iterations: int) -> bool:
+        """False, and nothing changes, if the rollout blows up under this gain."""
+        count = len(self.block.terms)
+        normal = self.normal_equations(self.block.values.detach().numpy(), gain)
+        if normal is None:
+            return False
+        covariance, metric = solve_scaled(2 * normal[0], np.eye(count), 1e-10), generator_metric(self.generator)
+        weight = self.eta + self._state_weight(gain)
+        self.losses += minimise(
+            lambda: self.loss(self.block.values, self.generator(), gain),
+            [self.block.values, *self.generator.parameters()],
+            iterations,
+            lambda gradient: np.r_[covariance @ gradient[:count], metric(gradient[count:]) / weight],
+            tolerance=TOL,
+        )
+        return True
+
+    @torch.no_grad()
+    def _state_weight(self, gain: float | np.ndarray) -> float:
+        """The share of a smooth change of the initial state that is still seen, on average over the frames."""
+        initial = self.generator().numpy()
+        trajectory = self.rollout.run(self.block.terms, self.block.values.numpy(), initial[0], gain)
+        assert trajectory is not None
+        move = initial - initial.mean(tuple(range(2, initial.ndim)), keepdims=True) + 1e-6
+        return float(np.mean(trajectory.tangents([None], move) ** 2) / np.mean(move**2))
+TOL=1e-4
