@@ -1,0 +1,102 @@
+"""Least squares on the measurements alone, in compiled blocks of steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bench_core import Context, Fields
+from fcnn_sr.network import Network, Scaling, forward, initial_weights
+from fcnn_sr.runtime import tf
+from fcnn_sr.soap import Layer
+
+if TYPE_CHECKING:
+    from fcnn_sr.reconstructor import Fcnn
+
+BLOCK = 40
+"""Steps in one compiled call. The eigenbases are renewed between calls."""
+WARM_UP = 200
+CHECKS = 50
+"""How often the misfits are measured in a run."""
+MOST_HELD_OUT = 16384
+
+
+@dataclass(frozen=True)
+class Fit:
+    network: Network
+    history: dict[str, list[float]]
+    """Mean squared misfits, in units of each field's variance."""
+    steps: int
+    best_step: int
+
+
+def misfit(weights: Sequence[tf.Tensor], features: tf.Tensor, targets: tf.Tensor) -> tf.Tensor:
+    """The mean squared error over the targets that are not NaN."""
+    measured = tf.math.is_finite(targets)
+    errors = tf.where(measured, forward(weights, features) - targets, 0.0)
+    return tf.reduce_sum(errors**2) / tf.reduce_sum(tf.cast(measured, tf.float32))
+
+
+def fit(measurements: Fields, settings: "Fcnn", context: Context) -> Fit:
+    """Train for a fixed number of steps, and keep the weights that do best on the held-out points."""
+    rng, scaling = context.rng(), Scaling.of(measurements, settings.harmonics)
+    values = np.moveaxis(measurements.values, 1, -1)
+
+    def samples(rows: np.ndarray) -> tuple[tf.Tensor, np.ndarray]:
+        """Features and standardised values at flat indices. Made when needed, they cost no memory on large data."""
+        points = np.unravel_index(rows.ravel(), values.shape[:-1])
+        features = scaling.features(tf.constant(scaling.coordinates(measurements.t, measurements.grid, points)))
+        targets = ((values[points] - scaling.mean) / scaling.spread).astype(np.float32)
+        return tf.reshape(features, (*rows.shape, -1)), targets.reshape(*rows.shape, -1)
+
+    order = rng.permutation(np.flatnonzero(np.isfinite(values).any(axis=-1)))
+    held_out, training = np.split(order, [np.clip(round(settings.hold_out * len(order)), 1, MOST_HELD_OUT)])
+    watched = {"train": samples(training[: len(held_out)]), "validation": samples(held_out)}
+
+    @tf.function(jit_compile=True, autograph=False)
+    def run_block(layers: list[Layer], features: tf.Tensor, targets: tf.Tensor, rates: tf.Tensor) -> list[Layer]:
+        def step(i: tf.Tensor, layers: list[Layer]) -> tuple[tf.Tensor, list[Layer]]:
+            weights = [layer.weights for layer in layers]
+            with tf.GradientTape() as tape:
+                tape.watch(weights)
+                loss = misfit(weights, features[i], targets[i])
+            pairs = zip(layers, tape.gradient(loss, weights), strict=True)
+            return i + 1, [layer.stepped(gradient, rates[i], settings.weight_decay) for layer, gradient in pairs]
+
+        return tf.while_loop(lambda i, _: i < BLOCK, step, (0, layers))[1]
+
+    # XLA is the faster for the steps, but its eigensolver is slow.
+    @tf.function(autograph=False)
+    def rebase(layers: list[Layer]) -> list[Layer]:
+        return [layer.rebased() for layer in layers]
+
+    sizes = [watched["train"][0].shape[1], *[settings.width] * settings.depth, len(measurements.names)]
+    layers = [Layer.start(weights) for weights in initial_weights(sizes, rng)]
+    batch = min(settings.batch_size, len(training))
+    steps = min(settings.steps, settings.epochs * len(training) // batch)
+    schedule = settings.learning_rate * _schedule(steps)
+    history: dict[str, list[float]] = {name: [] for name in watched}
+    best, best_step, lowest, done = [layer.weights for layer in layers], 0, np.inf, 0
+    for stretch in np.array_split(schedule, min(CHECKS, len(schedule))):
+        total = [0.0] * len(layers)
+        for rates in stretch:
+            features, targets = samples(rng.choice(training, (BLOCK, batch)))
+            layers = rebase(run_block(layers, features, targets, rates))
+            total = [weights + layer.weights for weights, layer in zip(total, layers, strict=True)]
+        done += stretch.size
+        # Averaging takes out the jitter of the steps, so weights from mid-run can compete with the last ones.
+        averaged = [weights / len(stretch) for weights in total]
+        for name, (features, targets) in watched.items():
+            history[name].append(float(misfit(averaged, features, targets)))
+        if history["validation"][-1] < lowest:
+            best, best_step, lowest = averaged, done, history["validation"][-1]
+        context.log(f"step {done} of {schedule.size}: held-out misfit {history['validation'][-1]:.3g}")
+    return Fit(Network(scaling, best), history, done, best_step)
+
+
+def _schedule(steps: int) -> np.ndarray:
+    """Shares of the learning rate, one row a block: a short rise, then a straight fall to zero."""
+    count = -(-steps // BLOCK) * BLOCK
+    step = np.arange(count, dtype=np.float32)
+    return (np.minimum(1, (step + 1) / WARM_UP) * (1 - step / count)).reshape(-1, BLOCK)
