@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from bench_core.errors import InputError
 from bench_core.spec.method import Method
 from bench_core.spec.registry import PAPER_DATASETS, Registry
+from bench_core.studies import STUDIES
 
 
 def list_command() -> None:
@@ -16,6 +17,7 @@ def list_command() -> None:
             line for method in registry.methods.values() for line in _method_lines(method)
         ],
         "Datasets (* runs by default)": _aligned(_dataset_row(registry, name) for name in registry.datasets),
+        "Studies (run one with `study NAME`)": _aligned((study.name, study.summary) for study in STUDIES.values()),
         "Metrics from plugins": list(registry.metrics),
         "Plugins that could not load": [f"{failure.plugin}: {failure.cause}" for failure in registry.failures],
     }

@@ -1,0 +1,34 @@
+"""The paper's further experiments. Each is a module with a function `run(lab)`, loaded only when it is needed."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bench_core.studies.lab import Lab
+    from bench_core.studies.output import Result
+
+__all__ = ["STUDIES", "Study"]
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    summary: str
+
+    def run(self, lab: "Lab") -> "Result":
+        return import_module(f"{__name__}.{self.name.replace('-', '_')}").run(lab)
+
+
+_SUMMARIES = {
+    "snapshots": "Measurement, truth, and each method's reconstruction with its error",
+    "highway": "Learning curves on Burgers with and without the diffusion layer",
+    "noise": "Error, precision and recall as the noise grows, until percnn-plus breaks",
+    "sparsity": "Discovery from ever fewer sensors",
+    "fine-tuning": "The error before and after fine-tuning",
+    "pareto": "Regression error against the number of terms, and the choice of κ",
+    "reynolds": "Burgers at a Reynolds number of 500",
+    "interpret": "A trained Π-block expanded to a formula",
+    "hyperparameters": "Hold-out selection of the network's hyperparameters",
+}
+STUDIES: dict[str, Study] = {name: Study(name, summary) for name, summary in _SUMMARIES.items()}

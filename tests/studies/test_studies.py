@@ -1,0 +1,158 @@
+"""What each study asks for, and what it makes of the answers."""
+
+import csv
+
+import pytest
+from PIL import Image
+
+from bench_core.studies import STUDIES
+from bench_core.studies.output import publish
+
+FAILED = {"status": "failed", "message": "out of <luck>"}
+
+
+def only(result, **wanted):
+    (row,) = (row for row in result.rows if wanted.items() <= row.items())
+    return row
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_writes_a_table_and_a_small_figure_though_its_first_cell_failed(pretend, tmp_path, name):
+    asked = []
+    result, lab = pretend(name, lambda cell: asked.append(cell) or (FAILED if len(asked) == 1 else None), "quick")
+    text = publish(STUDIES[name], result, lab, tmp_path)
+
+    rows = list(csv.DictReader((tmp_path / f"{name}.csv").read_text("utf-8").splitlines()))
+    assert {row["No result because"] for row in rows} == {"failed: out of <luck>", ""}
+    assert "failed: out of <luck>" in text
+    assert "out of &lt;luck&gt;" in (tmp_path / f"{name}.md").read_text("utf-8")
+    assert (tmp_path / f"{name}.png").stat().st_size < 150_000
+    with Image.open(tmp_path / f"{name}.png") as image:
+        assert len(image.getcolors()) > 10
+
+
+def test_no_cell_is_computed_twice_or_takes_the_place_of_another(pretend):
+    cells = [cell for name in STUDIES for cell in pretend(name)[1].cells]
+    assert len({cell.key for cell in cells}) == len({cell.fingerprint for cell in cells})
+    assert len({cell.key for cell in cells}) == len({(cell.key, cell.fingerprint) for cell in cells})
+
+
+def test_noise_goes_on_for_each_system_until_it_breaks(pretend):
+    limits = {"burgers": 1000, "lambda-omega": 100, "gray-scott": 30}
+    result, lab = pretend("noise", lambda cell: {"recall": 0.5} if cell.noise >= limits[cell.dataset.name] else None)
+
+    further = [(cell.method.name, cell.dataset.name, cell.noise) for cell in lab.cells if cell.noise > 30]
+    expected = [("burgers", 50), ("burgers", 100), ("burgers", 200), ("burgers", 400)]
+    expected += [("lambda-omega", 50), ("lambda-omega", 100)]
+    assert sorted(further) == [("percnn-plus", *cell) for cell in expected]
+    assert "lambda-omega: percnn-plus misses the exact terms at 100% noise." in result.notes
+    assert any(note.startswith("burgers: percnn-plus still has the exact terms at 400%") for note in result.notes)
+    row = only(result, System="gray-scott", Method="percnn", **{"Noise, %": 30})
+    assert (row["Error, %"], row["Recall, %"], row["Published error, %"]) == (1, 50, 238.31)
+    assert all(row["Published error, %"] is None for row in result.rows if row["Method"] == "percnn-plus")
+
+
+def test_a_crash_is_not_taken_for_the_limit_of_noise(pretend):
+    result, _ = pretend("noise", lambda cell: FAILED if cell.noise == 50 else None)
+    assert "burgers: percnn-plus has no result at 50% noise, so its limit is not known." in result.notes
+
+
+def test_sparsity_changes_only_the_sensors(pretend, registry):
+    result, lab = pretend("sparsity")
+    assert [row["Sensors per axis"] for row in result.rows] == [51, 26, 21, 11] * 4
+    assert [(cell.dataset.sampling.space, cell.noise) for cell in lab.cells] == [(n, 5) for n in (2, 4, 5, 10)] * 4
+    usual, sparse = (
+        d.model_dump(exclude={"name": True, "sampling": {"space"}})
+        for d in (registry.dataset("gray-scott"), lab.cells[-1].dataset)
+    )
+    assert sparse == usual
+    figures = {
+        (r["System"], r["Sensors per axis"]): r["Published recall, %"] for r in result.rows if r["Published recall, %"]
+    }
+    assert figures == {("lambda-omega", 51): 100, ("lambda-omega", 11): 83.3, ("gray-scott", 26): 100}
+
+
+def test_fine_tuning_scores_the_unrefined_coefficients(pretend):
+    row = only(pretend("fine-tuning")[0], System="gray-scott", **{"Noise, %": 5})
+    assert [row[key] for key in ("Before, %", "After, %")] == pytest.approx([25, 1])
+    assert [row[key] for key in ("Published before, %", "Published after, %")] == [9.84, 2.85]
+
+
+def test_pareto_marks_one_choice_for_each_field(pretend):
+    chosen = [(r["Field"], r["Terms"], r["Published κ"]) for r in pretend("pareto")[0].rows if r.get("Chosen")]
+    assert chosen == [("u", 3, 1), ("v", 3, 1)] * 3
+
+
+def test_reynolds_lists_missing_and_spurious_terms(pretend):
+    found = {"u": {"lap(u)": 0.0021, "u^2": 0.3}, "v": {}}
+    result, _ = pretend("reynolds", lambda cell: {"coefficients": found} if cell.method.name == "percnn" else None)
+    columns = ("True", "percnn", "Published")
+    assert [only(result, Quantity="lap(u) in u_t")[key] for key in columns] == pytest.approx([0.002, 0.0021, 0.0019854])
+    assert [only(result, Quantity="u^2 in u_t")[key] for key in columns] == [None, 0.3, None]
+    assert [only(result, Quantity="v*v_y in v_t")[key] for key in columns] == [-1, None, -1.008]
+    by_hand = 100 * (0.0072**2 + 0.006**2 + 0.0047**2 + 0.008**2) ** 0.5 / 2
+    assert only(result, Quantity="Error, %")["Published"] == pytest.approx(by_hand, rel=1e-3)
+
+
+def test_interpret_sets_the_formula_beside_the_published_one_multiplied_out(pretend):
+    result, lab = pretend("interpret")
+    assert lab.cells[0].settings == {"filters": "frozen", "layers": 2, "channels": 2}
+    row = only(result, System="burgers", Field="u", Term="u*u_x")
+    assert [row["True"], row["Learned"], row["Published"]] == pytest.approx([-1, -1.1, -0.95 * 1.07])
+    row = only(result, System="gray-scott", Field="v", Term="v^2")
+    assert [row["True"], row["Learned"], row["Published"]] == [0, 0.003, None]
+
+
+def test_highway_compares_networks_that_differ_in_nothing_else(pretend):
+    faster = {"history": {"train": [2.0, 1.0, 0.5], "validation": [3.0, 1.5, 1.0]}}
+    result, lab = pretend("highway", lambda cell: faster if cell.settings["highway"] else None)
+    first, second = (cell.configured.settings for cell in lab.cells)
+    assert [name for name in first if first[name] != second[name]] == ["highway"]
+    assert first["filters"] == "free"
+    assert [row["Iterations to the common level"] for row in result.rows] == [2, 3]
+    assert (
+        f"first {lab.cells[0].dataset.time.recorded} of 200 time steps, and to {first['iterations']} "
+        in result.notes[0]
+    )
+
+
+def test_nothing_is_shortened_at_the_papers_budget(pretend):
+    result, lab = pretend("highway", budget="paper")
+    assert {(c.dataset.time.recorded, c.configured.settings["iterations"]) for c in lab.cells} == {(200, 15_000)}
+    assert "Shortened" not in result.notes[0]
+
+
+def test_hyperparameters_are_selected_by_validation_error_alone(pretend):
+    special = {
+        "percnn (trial 2)": {"details": {"validation_error": None, "training_error": 1e-9}},
+        "percnn (trial 3)": {"field_error": 1e-9, "rel_l2": 1e-9},
+        "percnn (trial 4)": {"details": {"validation_error": 0.019, "training_error": 9.0}, "field_error": 9.0},
+    }
+    result, lab = pretend("hyperparameters", lambda cell: special.get(cell.label))
+    assert only(result, Selected="yes")["Trial"] == 4
+    assert "Rank" not in only(result, Trial=2)
+    assert result.notes[0].startswith(f"{len(lab.cells)} trials")
+
+    ranges = {
+        "kernel_size": (1, 5),
+        "layers": (2, 4),
+        "channels": (4, 16),
+        "learning_rate": (1e-3, 1e-2),
+        "eta": (1e-3, 1),
+    }
+    assert [lab.cells[0].settings[name] for name in ranges] == [5, 3, 16, 0.002, 1]
+    for name, (low, high) in ranges.items():
+        values = {cell.settings[name] for cell in lab.cells}
+        assert len(values) >= 3
+        assert low <= min(values) <= max(values) <= high
+    assert [cell.settings for cell in pretend("hyperparameters")[1].cells] == [cell.settings for cell in lab.cells]
+
+
+def test_snapshots_show_every_method_that_reconstructs(pretend, registry):
+    result, lab = pretend("snapshots")
+    assert [(cell.method.name, cell.noise) for cell in lab.cells] == [(name, 5) for name in registry.methods] * 3
+    titles = [panel.get_title() for panel in result.figure.axes if panel.images]
+    assert titles.count("percnn") == titles.count("truth") == titles.count("measurement") == 3
+    assert titles.count("error 2.00%") == 3 * (len(registry.methods) - 1)
+    assert "weak-sindy" not in titles
+    assert "weak-sindy" in result.notes[-1]
