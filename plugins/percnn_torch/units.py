@@ -27,7 +27,9 @@ class Units:
 
     def _convert(self, fields: Fields, power: int) -> Fields:
         grid, length = fields.grid, self.length**power
-        grid = replace(grid, spacing=tuple(h * length for h in grid.spacing), origin=tuple(x * length for x in grid.origin))
+        grid = replace(
+            grid, spacing=tuple(h * length for h in grid.spacing), origin=tuple(x * length for x in grid.origin)
+        )
         sizes = np.array([self.amplitudes[name] ** power for name in fields.names]).reshape(-1, *[1] * grid.ndim)
         return Fields(fields.t * self.time**power, grid, fields.names, fields.values * sizes)
 

@@ -152,7 +152,9 @@ class _Writer:
         for phi, value in zip(running, updated, strict=True):
             phi.add_incoming(self.constant(0), before)
             phi.add_incoming(value, inside)
-        self.code.cbranch(self.code.icmp_signed("<", following, _INDEX(self.spec.guard + self.spec.span)), inside, after)
+        self.code.cbranch(
+            self.code.icmp_signed("<", following, _INDEX(self.spec.guard + self.spec.span)), inside, after
+        )
         self.code.position_at_end(after)
         return updated
 
@@ -207,7 +209,9 @@ def _adjoint(w: _Writer) -> None:
 
     def second(_: list[ir.Value]) -> None:
         for field in sorted({of for _, of in varying}):
-            parts = [w.apply(stencil, w.scratch, plane, -1) for plane, (stencil, of) in enumerate(varying) if of == field]
+            parts = [
+                w.apply(stencil, w.scratch, plane, -1) for plane, (stencil, of) in enumerate(varying) if of == field
+            ]
             w.store(w.add([*parts, w.load(w.out, field)]), w.out, field)
 
     for k, lanes in enumerate(w.loop(first, len(w.spec.terms))):

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
-from numba import config
 
 from bench_core import cache_dir, write_atomically
 from percnn_torch.kernel import codegen
@@ -19,15 +18,16 @@ _ADDRESSES: dict[tuple[str, codegen.KernelSpec], int] = {}
 
 
 class _Compiler:
-    """Follows numba's choice of processor, so `NUMBA_CPU_NAME` and `NUMBA_CPU_FEATURES` govern both."""
+    """`NUMBA_CPU_NAME` and `NUMBA_CPU_FEATURES` choose another processor here, as they do for numba."""
 
     def __init__(self) -> None:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        cpu = config.CPU_NAME or llvm.get_host_cpu_name()
-        features = llvm.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-        widest = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-        self.vector_bits = int(os.environ.get("PERCNN_VECTOR_BITS", widest))
+        cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+        features = os.environ.get(
+            "NUMBA_CPU_FEATURES", "" if cpu == "generic" else llvm.get_host_cpu_features().flatten()
+        )
+        self.vector_bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
         target = llvm.Target.from_triple(llvm.get_process_triple())
         options = {"cpu": cpu, "features": features, "opt": 2, "codemodel": "jitdefault", "jit": True}
         self.machine = target.create_target_machine(**options)

@@ -104,5 +104,5 @@ class Layout:
         """The grid's part of (..., size), as (..., field, x[, y]) without a copy."""
         planes = flat.reshape(*flat.shape[:-1], self.fields, self.plane)
         block = planes[..., self.guard : self.guard + int(np.prod(self.padded))]
-        inner = (slice(self.margin, self.margin + n) for n in self.grid.shape)
-        return block.reshape(*planes.shape[:-1], *self.padded)[(..., *inner)]
+        inner = tuple(slice(self.margin, self.margin + n) for n in self.grid.shape)
+        return block.reshape(*planes.shape[:-1], *self.padded)[(slice(None),) * (planes.ndim - 1) + inner]

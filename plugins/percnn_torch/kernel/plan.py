@@ -48,7 +48,8 @@ class Halo(NamedTuple):
         cubics = np.zeros((len(t) - 1, 4, 0))
         if edges is not None and len(cells):
             cubics = CubicSpline(t, edges.reshape(len(t), -1)).c.swapaxes(0, 1).copy()
-        return cls(*(part.astype(np.uint32) for part in (layout.halo, layout.source[layout.halo], cells)), cubics)
+        halo = layout.halo
+        return cls(halo.astype(np.uint32), layout.source[halo].astype(np.uint32), cells.astype(np.uint32), cubics)
 
 
 class Spread(NamedTuple):

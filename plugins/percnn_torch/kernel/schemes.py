@@ -24,7 +24,9 @@ class Scheme:
     """The largest decay rate times step at which the scheme is stable."""
 
 
-def _from_tableau(name: str, order: int, rows: list[list[float]], reach: float, gammas: list[list[float]] | None = None) -> Scheme:
+def _from_tableau(
+    name: str, order: int, rows: list[list[float]], reach: float, gammas: list[list[float]] | None = None
+) -> Scheme:
     """Convert a Butcher tableau, its weights as the last row, by writing each slope in terms of the stages."""
     size = len(rows)
     a, g = (np.array([row + [0.0] * (size - len(row)) for row in table]) for table in (rows, gammas or [[0.0]] * size))

@@ -27,12 +27,13 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-_compiled: Callable[[Any], Any] = njit(no_cpython_wrapper=True, **_OPTIONS)
+_compiled: Callable[[Any], Any] = njit(**{**_OPTIONS, "no_cpython_wrapper": True})
 _entry: Callable[[Any], Any] = njit(cache=True, nogil=True, **_OPTIONS)
+_intrinsic: Callable[[Any], Any] = intrinsic
 _STATE = (0, 0, 0)
 
 
-@intrinsic
+@_intrinsic
 def _call(context: Any, address: Any, arrays: Any, w: Any, a: Any) -> Any:
     """Run a generated kernel; `codegen` lists the arrays."""
 
@@ -46,7 +47,7 @@ def _call(context: Any, address: Any, arrays: Any, w: Any, a: Any) -> Any:
     return types.void(types.int64, arrays, types.float64, types.float64), generate
 
 
-@intrinsic
+@_intrinsic
 def _set_flushing(context: Any, wanted: Any) -> Any:
     """Set this thread's denormal flags and return the old ones. Denormals slow x86 down many times."""
 
@@ -164,7 +165,14 @@ def _solve_transposed(lu: Factors, right: Array, z: Array, out: Array) -> None:
 
 @_compiled
 def _stages(
-    plan: Plan, work: Workspace, n: int, count: int, state: Array, start: Array, end: Array, tangent: tuple[int, int, int]
+    plan: Plan,
+    work: Workspace,
+    n: int,
+    count: int,
+    state: Array,
+    start: Array,
+    end: Array,
+    tangent: tuple[int, int, int],
 ) -> None:
     """The first `count` stages of step n from `start`, the scheme's last going to `end`, which may be `start`.
 
@@ -308,7 +316,9 @@ def forward(plan: Plan, work: Workspace, state: Array, seen: Array, tape: Array,
 
 
 @_entry
-def tangents(plan: Plan, work: Workspace, kernel: int, states: Array, moves: Array, sources: Array, seen: Array) -> None:
+def tangents(
+    plan: Plan, work: Workspace, kernel: int, states: Array, moves: Array, sources: Array, seen: Array
+) -> None:
     """Carry perturbations along the rollout from states[0]; states[1] is spare. `seen` is (move, frame, sensor)."""
     flags, frames, count = _set_flushing(_FLUSH_DENORMALS), plan.steps.frame, len(plan.steps.beta)
     spare = work.nudges[2, : seen.shape[2]]

@@ -16,7 +16,11 @@ class _FusedRollout(torch.autograd.Function):
         values = coefficients.detach().numpy(), initial.detach().numpy()[0]
         ctx.trajectory = rollout.run(terms, *values, gain, taped=any(ctx.needs_input_grad))
         ctx.inputs, shape = (coefficients, initial), rollout.measurements.values.shape
-        return torch.full(shape, torch.inf) if ctx.trajectory is None else torch.from_numpy(ctx.trajectory.seen).view(shape)
+        return (
+            torch.full(shape, torch.inf)
+            if ctx.trajectory is None
+            else torch.from_numpy(ctx.trajectory.seen).view(shape)
+        )
 
     @staticmethod
     def backward(ctx: Any, seeds: Tensor) -> tuple[Tensor | None, ...]:

@@ -71,7 +71,7 @@ def generator_metric(generator: InitialStateGenerator, rank: int = 100) -> Calla
             moved.append(flattened([generator() - state]) / 1e-2)
     assign(parameters, weights)
     values, vectors = np.linalg.eigh(2 * np.inner(moved, moved) / state.numel())
-    modes, values = vectors.T @ basis, np.maximum(values, 1e-6 * values[-1])
+    modes, values = vectors.T @ basis, np.maximum(values, 1e-6 * values[-1] + 1e-30)
     return lambda gradient: np.asarray(gradient / values[0] + (modes @ gradient * (1 / values - 1 / values[0])) @ modes)
 
 

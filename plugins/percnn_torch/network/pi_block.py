@@ -1,5 +1,6 @@
 """The Π-block: parallel convolutions, multiplied point by point and then summed."""
 
+from functools import reduce
 from itertools import product
 from typing import Literal
 
@@ -101,11 +102,8 @@ class PiBlock(nn.Module):
 
     def forward(self, state: Tensor) -> Tensor:
         """The rate of a state (1, field, x[, y])."""
-        fused = 1
-        for layer in self.layers:
-            weights, bias = layer.filters()  # type: ignore[operator]
-            fused = fused * convolve(state, weights, self.boundary, bias)
-        assert isinstance(fused, Tensor)
+        filters = (layer.filters() for layer in self.layers)  # type: ignore[operator]
+        fused = reduce(torch.mul, (convolve(state, weights, self.boundary, bias) for weights, bias in filters))
         summed = (self.mixing[:, None] @ fused.reshape(*self.mixing.shape, -1))[:, 0] + self.offset[:, None]
         return (self.rates[:, None] * summed).reshape(state.shape)
 

@@ -28,8 +28,10 @@ class Highway(nn.Module):
         assert laplacian is not None
         limit = 2 / float(laplacian.abs().sum()) / task.rollout.steps.size.max()
         self.register_buffer("stencils", laplacian.expand(len(task.names), 1, *laplacian.shape).clone())
-        self.register_buffer("limits", torch.tensor([limit * (f in task.diffusing) for f in task.names], dtype=torch.float32))
-        self.logits = nn.Parameter(torch.full((len(task.names),), -3.0))
+        self.register_buffer(
+            "limits", torch.tensor([limit * (f in task.diffusing) for f in task.names], dtype=torch.float32)
+        )
+        self.logits = nn.Parameter(torch.full((len(task.names),), -1.0))
 
     def coefficients(self) -> Tensor:
         return self.limits * torch.sigmoid(self.logits)
@@ -65,8 +67,8 @@ class PeRCNN(nn.Module):
 
     def march(self, initial: Tensor, frames: int) -> Iterator[Tensor]:
         """The plain torch rollout over the first `frames` frames: the initial state, then each Euler step's."""
-        rollout = self.task.rollout
-        count, state = int(np.searchsorted(rollout.steps.frame, frames - 1)), initial
+        rollout = self.task.rollout_over(frames)
+        count, state = len(rollout.steps.size), initial
         if rollout.edges is not None:
             given = Fields(rollout.measurements.t, rollout.grid, self.task.names, rollout.edges)
             edges = torch.tensor(given.resampled(self.task.times[: count + 1], rollout.grid).values).to(state)
@@ -85,21 +87,28 @@ class PeRCNN(nn.Module):
         frames = frames or task.frames
         if fused and self.fusable:
             return fused_rollout(task.rollout_over(frames), *self.polynomial(), initial), initial
-        arrives, sensors = np.diff(task.rollout.steps.frame, prepend=-1), [slice(None, None, task.refine)] * task.grid.ndim
-        seen = [state[0, :, *sensors] for state, at_frame in zip(self.march(initial, frames), arrives, strict=False) if at_frame]
-        return torch.stack(seen), initial
+        arrives = np.diff(task.rollout.steps.frame, prepend=-1)
+        sensors = (slice(None),) * 2 + (slice(None, None, task.refine),) * task.grid.ndim
+        states = zip(self.march(initial, frames), arrives, strict=False)
+        return torch.cat([state[sensors] for state, at_frame in states if at_frame]), initial
 
     @torch.no_grad()
     def reconstruction(self) -> Fields:
-        """Every Euler step on the fine grid, in physical units. If the rollout blows up, the steps before it does."""
+        """Every Euler step on the fine grid, in physical units.
+
+        A fused rollout that blows up is nudged as little as will hold it. Any other keeps its last sound state.
+        """
         task, initial = self.task, self.generator()
-        if self.fusable:
+        bound = 10 * max(1.0, task.values.abs().max().item())
+        for gain in (0, 0.05, 0.2, 0.5) if self.fusable else ():
             terms, coefficients = self.polynomial()
-            if trajectory := task.rollout.run(terms, coefficients.numpy(), initial[0].numpy(), taped=True):
+            trajectory = task.rollout.run(terms, coefficients.numpy(), initial[0].numpy(), gain, taped=True)
+            if trajectory and np.abs(trajectory.seen).max() < bound:
                 return task.fields(trajectory.states())
-        states, bound = [], 100 * task.values.abs().max()
-        for state in self.march(initial, task.frames):
-            if not state.abs().max() < bound:
+        states = np.empty((len(task.times), *initial.shape[1:]), np.float32)
+        for index, state in enumerate(self.march(initial, task.frames)):
+            if index and not state.abs().max() < bound:
+                states[index:] = states[index - 1]
                 break
-            states.append(state[0].cpu().numpy())
-        return task.fields(np.array(states))
+            states[index] = state[0].cpu().numpy()
+        return task.fields(states)

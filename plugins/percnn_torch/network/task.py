@@ -50,11 +50,13 @@ class Task:
         step = 1 / (problem.substeps or _SUBSTEPS)
         self.rollout = Rollout(measurements, operators, self.refine, step, EULER, edges=edges, threads=threads)
         self.frames = len(measurements.t)
-        self._rollouts = {self.frames: self.rollout}
+        self._rollouts: dict[int, Rollout] = {}
         self.training_frames = self.frames - max(1, round(self.frames / 10))
         """The last tenth of the frames is held out."""
         self.values = torch.tensor(measurements.values, dtype=torch.float32)
-        self.interpolated = torch.tensor(measurements.resampled(measurements.t[:1], self.grid).values, dtype=torch.float32)
+        self.interpolated = torch.tensor(
+            measurements.resampled(measurements.t[:1], self.grid).values, dtype=torch.float32
+        )
         """The first frame on the fine grid, by bicubic interpolation."""
 
     def rollout_over(self, frames: int) -> Rollout:
@@ -62,7 +64,9 @@ class Task:
         if frames not in self._rollouts:
             whole, edges = self.measurements, self.rollout.edges
             first = replace(whole, t=whole.t[:frames], values=whole.values[:frames])
-            self._rollouts[frames] = replace(self.rollout, measurements=first, edges=None if edges is None else edges[:frames])
+            self._rollouts[frames] = replace(
+                self.rollout, measurements=first, edges=None if edges is None else edges[:frames]
+            )
         return self._rollouts[frames]
 
     @cached_property
@@ -91,4 +95,4 @@ class Task:
 
     def fields(self, states: np.ndarray) -> Fields:
         """States after each Euler step, in physical units."""
-        return self.units.restore(Fields(self.times[: len(states)], self.grid, self.names, states))
+        return self.units.restore(Fields(self.times, self.grid, self.names, states))

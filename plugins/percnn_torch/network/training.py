@@ -12,7 +12,9 @@ from percnn_torch.least_squares import lbfgs
 
 def assign(parameters: Sequence[Tensor], values: np.ndarray) -> None:
     with torch.no_grad():
-        for parameter, part in zip(parameters, torch.tensor(values).split([p.numel() for p in parameters]), strict=True):
+        for parameter, part in zip(
+            parameters, torch.tensor(values).split([p.numel() for p in parameters]), strict=True
+        ):
             parameter.copy_(part.view_as(parameter))
 
 

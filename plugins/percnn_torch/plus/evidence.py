@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from percnn_torch.least_squares import solve_scaled
 from percnn_torch.plus.model import Fit, squared
 from percnn_torch.plus.quadratic import Quadratic
 
 _NEGLIGIBLE, _UNEXPLAINED = 1.5e-3, 0.05
 """Shares of the motion, by root mean square: too little to be worth a term, and too much to leave over."""
+_NUDGED_NOISE = 0.05
+"""Nudging feeds noise into the state. A false term can win back about this much of gain times noise."""
 
 
 def systematic(fit: Fit) -> tuple[float, float]:
@@ -37,6 +38,7 @@ def term_price(fit: Fit, scheme_error: float) -> float:
     """
     persistent, error = systematic(fit)
     allowance = max(abs(persistent) - 3 * error, min(scheme_error, abs(persistent) + 2 * error))
+    allowance += _NUDGED_NOISE * fit.gain * fit.model.noise_misfit
     return float(least_price(fit) + max(allowance, _NEGLIGIBLE**2 * motion(fit)))
 
 
@@ -44,7 +46,7 @@ def standard_errors(fit: Fit, shape: Quadratic) -> np.ndarray:
     """From the curvature with the state eliminated. Misfit that is clearly systematic is shared among the terms."""
     persistent, error = systematic(fit)
     variance = fit.misfit / fit.model.count + max(persistent - 3 * error, 0) / max(len(fit.terms), 1)
-    return np.asarray(np.sqrt(variance * np.diag(solve_scaled(shape.A, np.eye(len(fit.terms))))))
+    return np.asarray(np.sqrt(variance * shape.variances))
 
 
 def complaint(fit: Fit) -> str | None:
@@ -55,11 +57,14 @@ def complaint(fit: Fit) -> str | None:
     still = squared((values - values.sum(0) / frames) * weights * np.sqrt(frames / (frames - 1)))
     moving = min(motion(fit), still)
     if moving - fit.misfit < max(0.01 * moving, 5 * np.sqrt(2 * model.count) * min(1, moving / model.count)):
-        return "the best equation explains next to nothing: fields that never change fit the measurements as well"
+        return "the best equation does not explain the data: it explains next to nothing that unchanging fields do not"
     noise = model.noise_misfit
     persistent, error = systematic(fit)
     excess = max(persistent - 3 * error, fit.misfit - noise * (1.1 + fit.gain))
     share = np.sqrt(max(excess, 0) / max(moving - fit.misfit + excess, 1e-12))
     if share > _UNEXPLAINED and excess > 0.03 * noise:
-        return f"the best equation leaves {share:.0%} of the motion unexplained, beyond the noise; a term may be missing from the library"
+        return (
+            f"the best equation does not explain the data: beyond the noise it leaves {share:.0%} of the motion over, "
+            "so a term may be missing from the library"
+        )
     return None

@@ -60,7 +60,7 @@ class Data:
 
 
 def _choices(grid: Grid, operators: Sequence[str], refine: int) -> tuple[list[int], np.ndarray]:
-    """The stencil orders that fit on the grid, and the sensors outside the edges that the widest takes from the data."""
+    """The stencil orders that fit on the grid, and the sensors inside the rim that the data prescribe."""
     order = max((Derivative("", name).order for name in operators), default=0)
     rims = {a: -(-(len(central_weights(order, a)) // 2) // refine) * (grid.boundary == "data") for a in (2, 4, 8)}
     accuracies = [accuracy for accuracy, rim in rims.items() if accuracy == 2 or 6 * rim <= min(grid.shape)]
@@ -79,10 +79,17 @@ class Model:
     """Steps per typical frame interval. A rollout takes up to three times as many if its stability needs them."""
     stiff: dict[Monomial, float] = field(default_factory=dict)
     threads: int = 1
+    slack: float = 1.0
+    """The noise assumed, as a multiple of the estimate. Above one while the model is still far from the data."""
+    prior_width: float = 1.0
+
+    @cached_property
+    def prior(self) -> StatePrior:
+        return self.data.prior(self.refine).widened(self.prior_width)
 
     @property
-    def prior(self) -> StatePrior:
-        return self.data.prior(self.refine)
+    def noise(self) -> np.ndarray:
+        return self.slack * self.data.noise
 
     @cached_property
     def rollout(self) -> Rollout:
@@ -109,17 +116,17 @@ class Model:
     @cached_property
     def weights(self) -> np.ndarray:
         """One over the noise, as (frame, sensor); zero where nothing is compared."""
-        per_sensor = np.outer(1 / self.data.noise, self.data.compared).ravel()
+        per_sensor = np.outer(1 / self.noise, self.data.compared).ravel()
         return np.asarray(self.rollout.sensors.present * per_sensor, self.rollout.dtype)
 
     @cached_property
     def count(self) -> int:
-        return np.count_nonzero(self.weights)
+        return int(np.count_nonzero(self.weights))
 
     @property
     def noise_misfit(self) -> float:
         """The misfit that the estimated noise accounts for."""
-        return self.count * float(np.mean((self.data.estimated_noise / self.data.noise) ** 2))
+        return self.count * float(np.mean((self.data.estimated_noise / self.noise) ** 2))
 
     @cached_property
     def _peak_symbols(self) -> dict[str, float]:
@@ -127,7 +134,9 @@ class Model:
         grid = self.rollout.grid
         waves = np.stack(np.meshgrid(*[np.linspace(0, np.pi, 17)] * grid.ndim), -1)
         taps = {name: stencil(Derivative("", name), grid.spacing, self.accuracy) for name in self.data.operators}
-        return {name: np.abs(sum(w * np.exp(1j * waves @ at) for at, w in own.items())).max() for name, own in taps.items()}
+        return {
+            name: np.abs(sum(w * np.exp(1j * waves @ at) for at, w in own.items())).max() for name, own in taps.items()
+        }
 
     def stable_substeps(self, scheme: Scheme, terms: Sequence[Slot], coefficients: np.ndarray) -> int:
         """The steps per frame interval that the derivative terms need for stability."""
@@ -136,7 +145,9 @@ class Model:
         multipliers: dict[tuple[str, Derivative], np.ndarray] = defaultdict(lambda: np.zeros(()))
         for (owner, term), coefficient in zip(terms, coefficients, strict=True):
             if term.derivative:
-                multipliers[owner, term.derivative] = multipliers[owner, term.derivative] + coefficient * self.data.multiplier(term)
+                multipliers[owner, term.derivative] = multipliers[
+                    owner, term.derivative
+                ] + coefficient * self.data.multiplier(term)
         rates: dict[str, complex] = defaultdict(complex)
         for (owner, derivative), values in multipliers.items():
             damps = derivative.field == owner and derivative.order % 2 == 0
@@ -193,6 +204,14 @@ class Fit:
     def objective(self) -> float:
         """Twice the negative log posterior."""
         return self.misfit + float(self.z @ self.z)
+
+    def tempered(self) -> "Fit":
+        """The same fit, weighted as if half of a large misfit were noise.
+
+        Weights far too sharp for the present model leave the prior no say, and the fit then crawls.
+        """
+        level = self.model.slack**2 * self.misfit / self.model.count
+        return replace(self, model=replace(self.model, slack=max(1.0, np.sqrt(level / 2)))) if level < np.inf else self
 
     def padded(self, terms: Sequence[Slot]) -> np.ndarray:
         """The coefficients of `terms`, zero for those that the equation lacks."""

@@ -12,13 +12,16 @@ from percnn_torch.plus.quadratic import Quadratic, linearise
 from percnn_torch.plus.stepping import calibrated
 
 _TOLERANCE = 0.05
+_PRIOR_WIDTH = 4.0
+"""The fitted prior smooths sharp features of the state away, and the coefficients make up for that. A wider prior
+trades this bias, which cannot be measured, for one from the noise, which can."""
 
 
 def polish(fit: Fit, effort: float, rng: np.random.Generator) -> tuple[Fit, np.ndarray, np.ndarray]:
     """The converged fit, the coefficients to report, and their standard errors."""
-    stepped, iterations = calibrated(fit, 1e-4, 1), round(80 * effort)
-    fit = stepped if np.isfinite(stepped.misfit) else fit
-    shape = linearise(fit, fit.terms, max(2, round(8 * effort)))
+    fit, iterations = calibrated(fit.tempered(), 1e-4, 1), round(80 * effort)
+    fit = replace(fit, model=replace(fit.model, prior_width=_PRIOR_WIDTH), z=fit.z / _PRIOR_WIDTH)
+    shape = linearise(fit, fit.terms, max(2, round(8 * effort)), 0.02)
     fit = fit_jointly(fit, shape, iterations, _TOLERANCE)
     return fit, fit.coefficients - _bias(fit, shape, iterations, rng), standard_errors(fit, shape)
 
@@ -31,7 +34,7 @@ def _bias(fit: Fit, shape: Quadratic, iterations: int, rng: np.random.Generator)
     """
     model, measurements = fit.model, fit.model.data.measurements
     free, level = replace(fit, gain=0.0).run(), fit.misfit / model.count
-    if free is None or level < 0.5 or model.noise_misfit < 0.5 * fit.misfit:
+    if free is None or min(level, model.noise_misfit / fit.misfit) < 0.5:
         return np.zeros(len(fit.terms))  # The misfit is not mainly noise.
     clean = np.where(np.isnan(measurements.values), np.nan, free.seen.reshape(measurements.values.shape))
     sizes = model.data.estimated_noise.reshape(-1, *[1] * measurements.grid.ndim)

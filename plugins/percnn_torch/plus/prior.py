@@ -1,5 +1,6 @@
 """A Gaussian prior for the fine initial state, with a Matérn spectrum fitted to the first frames."""
 
+from copy import copy
 from itertools import product
 
 import numpy as np
@@ -30,7 +31,9 @@ class StatePrior:
         aliases = []
         for shifts in product(range(refine), repeat=sensors.ndim):
             shifted = [k + 2 * np.pi * shift for k, shift in zip(_wavenumbers(sensors), shifts, strict=True)]
-            aliases.append(_magnitude([(k + np.pi * refine) % (2 * np.pi * refine) - np.pi * refine for k in shifted], sensors))
+            aliases.append(
+                _magnitude([(k + np.pi * refine) % (2 * np.pi * refine) - np.pi * refine for k in shifted], sensors)
+            )
         squares = np.array(aliases) ** 2
 
         def matern(p: np.ndarray, squared: np.ndarray) -> np.ndarray:
@@ -44,6 +47,11 @@ class StatePrior:
         bounds = [(2 * np.log(noise) - 6, None), (lowest - 1, np.log(2.0)), (-2, 1.2)]
         start = [np.log(power.max() + noise**2), min(lowest + 1, 0), 0]
         return matern(minimize(cost, start, method="Nelder-Mead", bounds=bounds).x, self.wavenumbers**2)
+
+    def widened(self, factor: float) -> "StatePrior":
+        wider = copy(self)
+        wider.deviation = factor * self.deviation
+        return wider
 
     def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
         """A real orthonormal transform over the grid's axes: Hartley's if periodic, else the cosine transform."""
@@ -61,7 +69,9 @@ class StatePrior:
 
     def pull_back(self, gradients: np.ndarray) -> np.ndarray:
         """The transpose of `moves`, for (n, field, x[, y])."""
-        return (self.transform(gradients) * self.deviation.astype(gradients.dtype)).reshape(len(gradients), -1)
+        return (self.transform(gradients) * self.deviation.astype(gradients.dtype)).reshape(
+            len(gradients), self.deviation.size
+        )
 
     def amplitudes(self, state: np.ndarray) -> np.ndarray:
         """The inverse of `state`."""

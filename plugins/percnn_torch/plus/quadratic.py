@@ -1,7 +1,7 @@
 """The Gauss-Newton model of the objective in the coefficients, with the initial state refitted for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SHELLS, _MOST_STIFF = 5, 60
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """Moving the coefficients of `terms` by d changes the objective by `d A d - 2 b d`, if z follows by `d response`."""
+    """Moving the coefficients of `terms` by d, and z by `d response`, changes the objective by `d A d - 2 b d`."""
 
     about: Fit
     terms: tuple[Slot, ...]
@@ -26,6 +26,10 @@ class Quadratic:
     stiff_modes: np.ndarray
     stiffness: np.ndarray
     """Orthonormal directions in which the curvature is still this large after scaling."""
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.diag(solve_scaled(self.A, np.eye(len(self.b))))
 
     def state_step(self, gradient: np.ndarray) -> np.ndarray:
         """Roughly the inverse of the state's curvature, times a vector."""
@@ -42,47 +46,62 @@ def sensitivities(fit: Fit, trajectory: Trajectory, terms: Sequence[Slot]) -> np
     return rows.reshape(len(terms), trajectory.seen.size)
 
 
-def linearise(fit: Fit, terms: Sequence[Slot], depth: int) -> Quadratic:
-    """Eliminate the state by `depth` block Lanczos steps. At depth 0 it is held fixed, which overstates A."""
+def linearise(fit: Fit, terms: Sequence[Slot], depth: int, tolerance: float = 0.0) -> Quadratic:
+    """Eliminate the state by up to `depth` block Lanczos steps. At depth 0 it is held fixed, which overstates A.
+
+    It stops early once a step raises no coefficient's variance by more than the share `tolerance`.
+    """
     model, prior, trajectory = fit.model, fit.model.prior, fit.run(taped=depth > 0)
     assert trajectory is not None, "only a finite rollout can be linearised"
     residuals, jacobian = model.residuals(trajectory).reshape(1, -1), sensitivities(fit, trajectory, terms)
-    dtype, scale = jacobian.dtype, _state_scale(fit, trajectory)
     A, b = gram(jacobian, jacobian), gram(jacobian, residuals)[:, 0]
+    scale = _state_scale(fit, trajectory).astype(jacobian.dtype)
+    basis, images = np.empty((2, depth * (len(terms) + 1), len(scale)), scale.dtype)
+    shape = Quadratic(fit, tuple(terms), A, b, np.zeros((len(b), len(scale)), scale.dtype), scale, basis[:0], scale[:0])
     if not depth:
-        nothing = np.zeros((0, len(scale)), dtype)
-        return Quadratic(fit, tuple(terms), A, b, np.zeros((len(b), len(scale)), dtype), scale, nothing, nothing[:, 0])
+        return shape
 
     def pulled_back(rows: np.ndarray) -> np.ndarray:
-        seeds = rows.reshape(len(rows), *model.weights.shape) * model.weights
-        return prior.pull_back(trajectory.adjoints(seeds)[0]) * scale.astype(dtype)
+        seeds = rows.reshape(len(rows), *model.weights.shape)
+        seeds *= model.weights
+        return prior.pull_back(trajectory.adjoints(seeds)[0]) * scale
 
     def curvature(block: np.ndarray) -> np.ndarray:
-        seen = trajectory.tangents([None] * len(block), prior.moves(block * scale.astype(dtype)))
+        seen = trajectory.tangents([None] * len(block), prior.moves(block * scale))
         seen *= model.weights
-        return pulled_back(seen) + block * (scale**2).astype(dtype)
+        return pulled_back(seen) + block * scale**2
 
-    pulls = pulled_back(np.vstack([jacobian, residuals]))
-    pulls[-1] -= scale * fit.z
-    basis, images = np.empty((2, depth * len(pulls), len(scale)), dtype)
-    block, size = pulls, 0
+    pulls = np.vstack([pulled_back(jacobian), pulled_back(residuals) - (scale * fit.z).astype(scale.dtype)])
+    del jacobian
+    fixed, block, size = shape, pulls, 0
     for _ in range(depth):
         block = _orthonormal(block, basis[:size])
-        if not len(block):
-            break
         basis[size : size + len(block)] = block
         images[size : size + len(block)] = block = curvature(block)
         size += len(block)
-    basis, projected = basis[:size], (basis[:size] @ images[:size].T).astype(float)
-    values, vectors = np.linalg.eigh(projected + projected.T)
-    values = np.maximum(values / 2, 1e-7 * values.max(initial=0))
+        if not len(block) or not np.isfinite(block).all():
+            break
+        before, shape = shape, _eliminated(fixed, pulls, basis[:size], images[:size])
+        if np.all(shape.variances <= (1 + tolerance) * before.variances):
+            break
+    return shape
+
+
+def _eliminated(fixed: Quadratic, pulls: np.ndarray, basis: np.ndarray, images: np.ndarray) -> Quadratic:
+    """The Schur complement over the span of `basis`, which the state's curvature maps to `images`."""
+    projected = (basis @ images.T).astype(float)
+    values, vectors = np.linalg.eigh((projected + projected.T) / 2)
+    values = np.maximum(values, 1e-7 * values.max())
     coupling = gram(pulls, basis) @ vectors
-    taken = (coupling / values) @ coupling.T
-    response = -((coupling[:-1] / values) @ vectors.T).astype(dtype) @ basis * scale.astype(dtype)
-    stiff = np.flatnonzero(values > 2)[-_MOST_STIFF:]
-    modes = vectors[:, stiff].T.astype(dtype) @ basis
-    reduced = _positive(A - taken[:-1, :-1], np.diag(A))
-    return Quadratic(fit, tuple(terms), reduced, b - taken[:-1, -1], response, scale, modes, values[stiff].astype(dtype))
+    taken, stiff = (coupling / values) @ coupling.T, np.flatnonzero(values > 2)[-_MOST_STIFF:]
+    return replace(
+        fixed,
+        A=_positive(fixed.A - taken[:-1, :-1], np.diag(fixed.A)),
+        b=fixed.b - taken[:-1, -1],
+        response=-((coupling[:-1] / values) @ vectors.T).astype(basis.dtype) @ basis * fixed.scale,
+        stiff_modes=vectors[:, stiff].T.astype(basis.dtype) @ basis,
+        stiffness=values[stiff].astype(basis.dtype),
+    )
 
 
 def _positive(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:

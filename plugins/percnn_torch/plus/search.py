@@ -12,7 +12,7 @@ from percnn_torch.plus.fitting import fit_coefficients, fit_jointly
 from percnn_torch.plus.model import Fit, Slot
 from percnn_torch.plus.quadratic import Quadratic, linearise, score_test
 from percnn_torch.plus.settling import choose_discretisation, release
-from percnn_torch.plus.subsets import best_subsets
+from percnn_torch.plus.subsets import best_subsets, by_price
 
 _ADMITTED = 6
 """Terms that the score test brings into each round."""
@@ -27,7 +27,7 @@ class Search:
         known: Sequence[Slot],
         may_refine: bool,
         effort: float,
-        report: Callable[[str, Fit], None],
+        report: Callable[[Fit], None],
     ) -> None:
         self.library, self.known, self.may_refine, self.effort, self.report = library, known, may_refine, effort, report
         self.fits: dict[tuple[Slot, ...], Fit] = {}
@@ -40,22 +40,22 @@ class Search:
         return sorted(self.fits.values(), key=self.criterion)
 
     def run(self, dense: Fit) -> None:
-        shape = linearise(dense, dense.terms, self._count(2))
+        shape = linearise(dense, dense.terms, self._count(3), 0.5)
         self.price = least_price(dense) + 0.1 * max(systematic(dense)[0], 0)
         self._refit(shape, self._proposals(shape, (1, 10, 100, 1000), 4))
         best = min(self.fits.values(), key=self.criterion, default=dense)
         for index in range(self._count(6)):
-            if index == 0 or (index < 3 and best.gain):
-                best = release(best, shape, self._count(50), self.price)
-                self.report("released", best)
-                best, self.scheme_error = choose_discretisation(best, shape, self._count(40), self.may_refine)
+            if index == 0 or best.model.slack > 1 or (index < 3 and best.gain):
+                best = release(best.tempered(), shape, self._count(50), self.price)
+                if index or best.model.slack == 1:  # Far from the data, any stencil may win by chance.
+                    best, self.scheme_error = choose_discretisation(best, shape, self._count(40), self.may_refine)
                 self.fits = {best.terms: best}
                 self._set_price()
-            shape = linearise(best, self._working_set(best), self._count(4))
+            shape = linearise(best, self._working_set(best), self._count(4), 0.2)
             self._refit(shape, self._proposals(shape, (1, 0.1, 1, 1), 3), also=best)
             self._set_price()
             previous, best = best, self.ranked()[0]
-            if best.terms == previous.terms:
+            if best.terms == previous.terms and (index or best.model.slack == 1):
                 break
 
     def _count(self, standard: int) -> int:
@@ -63,7 +63,6 @@ class Search:
 
     def _set_price(self) -> None:
         self.price = term_price(min(self.fits.values(), key=lambda fit: fit.objective), self.scheme_error)
-        self.report(f"price {self.price:.0f} scheme {self.scheme_error:.0f}", self.ranked()[0])
 
     def _working_set(self, fit: Fit) -> tuple[Slot, ...]:
         """The equation's terms, every reaction term, since those stand in for one another, and the best of the rest."""
@@ -81,13 +80,15 @@ class Search:
         tried = {frozenset(map(shape.terms.index, terms)) for terms in self.fits if set(terms) <= set(shape.terms)}
         proposals = []
         for multiple in prices:
-            ranking = sorted(costs, key=lambda support: costs[support] + multiple * self.price * len(support))  # noqa: B023
+            ranking = by_price(costs, multiple * self.price)
             for support in [s for s in (ranking if multiple == 1 else ranking[:1]) if s not in tried][:1]:
                 tried.add(support)
                 own, x = sorted(support), np.zeros(len(start))
                 x[own] = solve_scaled(shape.A[np.ix_(own, own)], target[own])
                 fit = replace(about, terms=tuple(shape.terms[i] for i in own), coefficients=x[own])
-                proposals.append(min(fit, replace(fit, z=about.z + (x - start) @ shape.response), key=lambda f: f.objective))
+                proposals.append(
+                    min(fit, replace(fit, z=about.z + (x - start) @ shape.response), key=lambda f: f.objective)
+                )
         return proposals[:most]
 
     def _refit(self, shape: Quadratic, proposals: list[Fit], also: Fit | None = None) -> None:
@@ -96,11 +97,11 @@ class Search:
 
         def refit(fit: Fit) -> Fit:
             if not np.isfinite(fit.misfit):
-                fit = replace(fit_coefficients(replace(fit, gain=0.5), 4), gain=fit.gain)
+                fit = replace(fit_coefficients(replace(fit, gain=0.3), 4), gain=fit.gain)
             return fit_jointly(fit, shape, self._count(60), tolerance, to_beat=to_beat - self.price * len(fit.terms))
 
         with ThreadPoolExecutor(shape.about.model.threads) as pool:
             for fit in pool.map(refit, [*proposals, also] if also else proposals):
-                self.report("candidate", fit)
+                self.report(fit)
                 if np.isfinite(fit.misfit):
                     self.fits[fit.terms] = fit

@@ -17,8 +17,7 @@ _SEARCH_ERROR = (5e-4, 10)
 
 def release(fit: Fit, shape: Quadratic, iterations: int, price: float) -> Fit:
     """Weaken the nudging for as long as that fits no worse. On chaotic data some of it stays."""
-    stepped = calibrated(fit, *_SEARCH_ERROR)
-    fit = stepped if np.isfinite(stepped.misfit) else fit
+    fit = calibrated(fit, *_SEARCH_ERROR)
     for gain in [gain for gain in _GAINS if gain < fit.gain]:
         trial = fit_jointly(replace(fit, gain=gain), shape, iterations, 0.05 * price, to_beat=fit.objective)
         if not trial.objective < fit.objective + price:

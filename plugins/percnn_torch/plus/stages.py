@@ -1,7 +1,7 @@
 """The two stages of `percnn-plus`, from a problem in physical units to results in physical units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,16 +27,14 @@ def _slots(problem: Problem) -> tuple[list[Slot], list[Slot]]:
     return library, [(field, term) for field, term in library if term in problem.known.get(field, ())]
 
 
-def _recorder(curve: list[float]) -> Callable[[str, Fit], None]:
-    def record(stage: str, fit: Fit) -> None:
-        TRACE(stage, fit)
+def _recorder(curve: list[float]) -> Callable[[Fit], None]:
+    """Records each fit's mean squared residual, in units of the noise."""
+
+    def record(fit: Fit) -> None:
         if np.isfinite(fit.misfit):
-            curve.append(fit.misfit / fit.model.count)
+            curve.append(fit.model.slack**2 * fit.misfit / fit.model.count)
 
     return record
-
-
-def TRACE(*a): pass
 
 
 def reconstruct(problem: Problem, context: Context, effort: float, start: Fields | None = None) -> DenseReconstruction:
@@ -55,20 +53,22 @@ def reconstruct(problem: Problem, context: Context, effort: float, start: Fields
 
     curve: list[float] = []
     guess = first_guess(model, z, library, known, context.rng())
-    _recorder(curve)("guess", guess)
+    _recorder(curve)(guess)
     fit = dense_fit(guess, library, effort, _recorder(curve))
     return DenseReconstruction(units.restore(fit.fields()), {"dense model": curve}, fit=fit, units=units)
 
 
 def discover(problem: Problem, reconstruction: Reconstruction, context: Context, effort: float) -> Discovery:
     if not isinstance(reconstruction, DenseReconstruction):
-        reconstruction = reconstruct(problem, context, effort, reconstruction.fields if reconstruction.estimated else None)
+        reconstruction = reconstruct(
+            problem, context, effort, reconstruction.fields if reconstruction.estimated else None
+        )
     units, curve = reconstruction.units, list[float]()
     search = Search(*_slots(problem), problem.refine is None, effort, _recorder(curve))
     search.run(reconstruction.fit)
     best, *others = search.ranked()
     fit, coefficients, errors = polish(best, effort, context.rng(1))
-    _recorder(curve)("final", fit)
+    _recorder(curve)(fit)
 
     def physical(fit: Fit, values: np.ndarray) -> Equation:
         return units.equation(dict(zip(fit.terms, values, strict=True)))
@@ -83,8 +83,11 @@ def discover(problem: Problem, reconstruction: Reconstruction, context: Context,
         fields=units.restore(fit.fields()),
         history={"candidates": curve},
         details={
-            "chi_squared_per_value": fit.misfit / model.count,
-            "noise": {f: float(s * units.amplitudes[f]) for f, s in zip(problem.fields, model.data.estimated_noise, strict=True)},
+            "chi_squared_per_value": curve[-1],
+            "noise": {
+                f: float(s * units.amplitudes[f])
+                for f, s in zip(problem.fields, model.data.estimated_noise, strict=True)
+            },
             "term_price": search.price,
             "grid": list(model.prior.grid.shape),
             "stencil_order": model.accuracy,

@@ -10,11 +10,12 @@ from percnn_torch.least_squares import solve_scaled
 from percnn_torch.plus.fitting import fit_coefficients, fit_jointly
 from percnn_torch.plus.model import Data, Fit, Model, Slot
 from percnn_torch.plus.quadratic import linearise
-from percnn_torch.plus.stepping import calibrated
-from percnn_torch.plus.subsets import best_subsets
+from percnn_torch.plus.stepping import affordable, calibrated
+from percnn_torch.plus.subsets import best_subsets, by_price
 
-STRONG_GAIN = 0.5
-_LARGEST_TERM = 30
+_STRONG_GAIN = 0.2
+"""Stronger nudging would hide a collapse of the diffusion, and the instability that follows."""
+_LARGEST_TERM = 10
 """The dense model's prior: no term is this many times larger than the observed rate of change."""
 
 
@@ -24,21 +25,27 @@ def is_simple(slot: Slot, ndim: int) -> bool:
     return not term.derivative or (term.derivative.order == 1 and term.degree <= 1) or term == diffusion(owner, ndim)
 
 
-def first_guess(model: Model, z: np.ndarray, library: Sequence[Slot], known: Sequence[Slot], rng: np.random.Generator) -> Fit:
+def first_guess(
+    model: Model, z: np.ndarray, library: Sequence[Slot], known: Sequence[Slot], rng: np.random.Generator
+) -> Fit:
     """The best under strong nudging of a few sparse weak-form regressions and of weak diffusion alone."""
     ndim = model.data.measurements.grid.ndim
-    weak = {slot: 0.02 / model.refine**2 * (slot[1] == diffusion(slot[0], ndim)) for slot in library}
+    weak = {slot: 0.25 / model.refine**2 * (slot[1] == diffusion(slot[0], ndim)) for slot in library}
     cold = {slot: c for slot, c in weak.items() if c or slot in known}
 
     def criterion(fit: Fit) -> float:
         """On clean data a term must earn 10% of the misfit; on noisy data, 10% of what the noise leaves."""
-        return np.log(max(fit.misfit - model.noise_misfit, 0.02 * model.count)) + 0.1 * len(fit.terms) / len(model.data.noise)
+        return np.log(max(fit.misfit - model.noise_misfit, 0.02 * model.count)) + 0.1 * len(fit.terms) / len(
+            model.data.noise
+        )
 
-    fits = []
-    for guess in [cold, *_weak_guesses(model.data, library, known, rng)]:
-        fit = Fit(model, tuple(guess), np.array(list(guess.values())), z, STRONG_GAIN)
-        fits.append(fit_coefficients(calibrated(fit, 1e-2, 1000), 1 if guess is cold else 2))
-    return min(fits, key=criterion)
+    plain, *guesses = (
+        Fit(model, tuple(guess), np.array(list(guess.values())), z, _STRONG_GAIN)
+        for guess in (cold, *_weak_guesses(model.data, library, known, rng))
+    )
+    return min(
+        (fit_coefficients(calibrated(fit, 1e-2, 1000), 2) for fit in (plain, *affordable(guesses))), key=criterion
+    )
 
 
 def _weak_guesses(
@@ -56,30 +63,33 @@ def _weak_guesses(
         costs = best_subsets(A, t, required, [required, required | simple], most=len(required | simple) + 6)
         errors = {s: np.log(max(rate @ rate + cost, 1e-6 * rate @ rate) + 1e-300) for s, cost in costs.items()}
         for guess, price in zip(guesses, (1.0, 0.3, 0.08), strict=True):
-            chosen = sorted(min(errors, key=lambda support: errors[support] + price * len(support)))  # noqa: B023
+            chosen = sorted(by_price(errors, price)[0])
             guess.update(zip([own[i] for i in chosen], solve_scaled(A[np.ix_(chosen, chosen)], t[chosen]), strict=True))
     return list({tuple(guess): guess for guess in guesses}.values())
 
 
-def dense_fit(guess: Fit, library: Sequence[Slot], effort: float, report: Callable[[str, Fit], None]) -> Fit:
-    """Add the simple terms to a guess, and fit them and the initial state under ever weaker nudging."""
-    data = guess.model.data
+def dense_fit(guess: Fit, library: Sequence[Slot], effort: float, report: Callable[[Fit], None]) -> Fit:
+    """Add the simple terms to a guess if they help, and fit them and the initial state under ever weaker nudging."""
+    data, guess = guess.model.data, guess.tempered()
     terms = tuple(slot for slot in library if slot in guess.terms or is_simple(slot, data.measurements.grid.ndim))
-    ridge = _ridge(data, terms)
-    fit = replace(guess, terms=terms, coefficients=guess.padded(terms))
-    for gain in (STRONG_GAIN, 0.2):
-        if np.isfinite(replace(fit, gain=gain).misfit):
-            fit = calibrated(fit_coefficients(replace(fit, gain=gain), round(5 * effort), ridge), 2e-3, 100)
-        report("dense", fit)
-    for gain in (0.1, 0.03):
+    fit = fit_coefficients(replace(guess, terms=terms, coefficients=guess.padded(terms)), 2, _ridge(data, terms))
+    if guess.misfit - fit.misfit < 0.01 * max(guess.misfit, guess.model.count):
+        fit = guess
+    ridge = _ridge(data, fit.terms)
+    for _ in range(2):
+        fit = calibrated(fit_coefficients(fit.tempered(), max(1, round(3 * effort)), ridge), 2e-3, 100)
+        report(fit)
+    for gain in (_STRONG_GAIN, 0.1, 0.03):
+        fit = fit.tempered()
         trial = fit_coefficients(replace(fit, gain=gain), 1, ridge)
         if np.isfinite(trial.misfit):
-            trial = fit_jointly(trial, linearise(trial, terms, 0), round(20 * effort), 10, ridge)
-        report("dense", trial)
-        if not trial.objective < 1.1 * fit.objective:
+            tolerance = 1e-3 * max(trial.misfit, trial.model.count)
+            trial = fit_jointly(trial, linearise(trial, fit.terms, 0), round(30 * effort), tolerance, ridge)
+        report(trial)
+        if not trial.objective < 1.1 * fit.objective + 0.01 * fit.model.count:
             break
         fit = trial
-    return fit
+    return fit.tempered()
 
 
 def _ridge(data: Data, terms: Sequence[Slot]) -> np.ndarray:

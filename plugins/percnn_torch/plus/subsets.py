@@ -29,6 +29,11 @@ def best_subsets(
     return {support: cost for beam in beams.values() for support, cost in beam.items()}
 
 
+def by_price(costs: dict[Support, float], price: float) -> list[Support]:
+    """The supports, best first, when each term has this price."""
+    return sorted(costs, key=lambda support: costs[support] + price * len(support))
+
+
 def _neighbours(A: np.ndarray, t: np.ndarray, support: Support, required: Support) -> list[tuple[Support, float]]:
     """The support itself and its best neighbours, their costs by rank-one updates."""
     inside, outside = sorted(support), [j for j in range(len(t)) if j not in support]

@@ -72,7 +72,9 @@ def train_with_adam(
             context.log(f"{iterations} Adam iterations; about {timedelta(seconds=round(left))} to go")
         if path and (time.monotonic() - saved > _CHECKPOINT_SECONDS or iteration + 1 == iterations):
             content = io.BytesIO()
-            torch.save({"network": network.state_dict(), "optimiser": optimiser.state_dict(), "progress": progress}, content)
+            torch.save(
+                {"network": network.state_dict(), "optimiser": optimiser.state_dict(), "progress": progress}, content
+            )
             write_atomically(path, content.getvalue())
             saved = time.monotonic()
     network.load_state_dict(progress["best"])

@@ -1,21 +1,22 @@
 """The parts of `percnn` and their settings."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from bench_core import Context, Discovery, Problem, Reconstruction, Reconstructor, Refiner
 
 Optimiser = Literal["second-order", "adam"]
-_OPTIMISER = Field("second-order", description="Nudged Gauss-Newton and L-BFGS steps, or the paper's Adam")
+_OPTIMISER: Any = Field("second-order", description="Nudged Gauss-Newton and L-BFGS steps, or the paper's Adam")
+_ETA = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")
 _PRETRAINING = Field(200, ge=5, description="Iterations that fit the initial state generator to the interpolation")
 
 
 class PiBlockNetwork(Reconstructor):
     """Stage one: trains the recurrent network on the measurements, and rolls it out on the fine grid."""
 
-    budgets = {
-        "quick": {"iterations": 20, "pretraining": 50},
+    budgets: ClassVar = {
+        "quick": {"iterations": 30, "pretraining": 50},
         "paper": {"filters": "free", "optimiser": "adam", "iterations": 15_000},
     }
     requires = ("torch", "numba")
@@ -24,13 +25,14 @@ class PiBlockNetwork(Reconstructor):
     layers: int = Field(3, ge=1, le=5, description="Parallel convolutions, and so the degree of the product")
     channels: int = Field(16, ge=1, description="Products in each field's Π-block")
     filters: Literal["stencils", "free", "frozen"] = Field(
-        "stencils", description="Held to the stencils' span, free as in the paper, or a first layer of fixed derivatives"
+        "stencils",
+        description="Held to the stencils' span, free as in the paper, or a first layer of fixed derivatives",
     )
     wide_layers: int = Field(1, ge=1, description="With held filters, the layers that may differentiate")
     highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
-    eta: float = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")
+    eta: float = _ETA
     optimiser: Optimiser = _OPTIMISER
-    iterations: int = Field(150, ge=1, description="Training iterations")
+    iterations: int = Field(400, ge=1, description="Training iterations; the second-order steps may stop sooner")
     learning_rate: float = Field(0.002, gt=0, description="Adam's first learning rate")
     horizons: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
         (1.0,), min_length=1, description="The shares of the frames on which Adam trains, in turn"
@@ -63,18 +65,21 @@ class PiBlockNetwork(Reconstructor):
 class FineTuning(Refiner):
     """Stage three: fits the found equation's coefficients to all measurements."""
 
-    budgets = {
+    budgets: ClassVar = {
         "quick": {"tuning_iterations": 20, "pretraining": 50},
         "paper": {"optimiser": "adam", "tuning_iterations": 1000},
     }
     requires = ("torch", "numba")
 
     optimiser: Optimiser = _OPTIMISER
-    tuning_iterations: int = Field(150, ge=1, description="Fine-tuning iterations")
+    eta: float = _ETA
+    tuning_iterations: int = Field(100, ge=1, description="Fine-tuning iterations")
     tuning_rate: float = Field(5e-4, gt=0, description="Adam's first learning rate in fine-tuning")
     pretraining: int = _PRETRAINING
 
-    def refine(self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context) -> Discovery:
+    def refine(
+        self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context
+    ) -> Discovery:
         from percnn_torch.network import running
         from percnn_torch.recipe.stages import fine_tune
 

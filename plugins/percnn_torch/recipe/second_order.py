@@ -14,14 +14,18 @@ from percnn_torch.network.fused import fused_rollout
 
 
 class PolynomialBlock(nn.Module):
-    """A rate that is a sum of given terms, each with a trainable coefficient."""
+    """A rate that is a sum of given terms. Each coefficient is a trainable value times its `unit`."""
 
-    def __init__(self, terms: Sequence[Monomial], values: np.ndarray) -> None:
+    def __init__(self, terms: Sequence[Monomial], values: np.ndarray, unit: np.ndarray | float = 1.0) -> None:
         super().__init__()
-        self.terms, self.values = list(terms), nn.Parameter(torch.tensor(values, dtype=torch.float64))
+        self.unit = torch.tensor(unit, dtype=torch.float64)
+        self.terms, self.values = list(terms), nn.Parameter(torch.tensor(values, dtype=torch.float64) / self.unit)
 
     def coefficients(self) -> Tensor:
-        return self.values
+        return self.values * self.unit
+
+    def named(self) -> dict[Monomial, float]:
+        return dict(zip(self.terms, self.coefficients().tolist(), strict=True))
 
 
 def term_sizes(task: Task, terms: Sequence[Monomial]) -> np.ndarray:
@@ -36,13 +40,21 @@ class Trainer:
     """Lowers the paper's loss on the first `frames` frames, plus `ridge` times the squared coefficients."""
 
     def __init__(
-        self, task: Task, generator: InitialStateGenerator, block: PolynomialBlock, frames: int, eta: float, ridge: np.ndarray
+        self,
+        task: Task,
+        generator: InitialStateGenerator,
+        block: PolynomialBlock,
+        frames: int,
+        eta: float,
+        ridge: np.ndarray,
     ) -> None:
         self.task, self.generator, self.block, self.eta, self.ridge = task, generator, block, eta, ridge
         self.frames, self.rollout = frames, task.rollout_over(frames)
         self.losses: list[float] = []
 
-    def normal_equations(self, coefficients: np.ndarray, gain: float | np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def normal_equations(
+        self, coefficients: np.ndarray, gain: float | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
         """Half the Gauss-Newton Hessian by the coefficients, and minus half the gradient."""
         trajectory = self.rollout.run(self.block.terms, coefficients, self.generator().detach()[0].numpy(), gain)
         if trajectory is None:
@@ -55,7 +67,10 @@ class Trainer:
 
     def loss(self, coefficients: Tensor, initial: Tensor, gain: float | np.ndarray) -> Tensor:
         seen = fused_rollout(self.rollout, self.block.terms, coefficients, initial, gain)
-        return self.task.loss(seen.double(), initial.double(), self.eta, self.frames) + torch.tensor(self.ridge) @ coefficients**2
+        return (
+            self.task.loss(seen.double(), initial.double(), self.eta, self.frames)
+            + torch.tensor(self.ridge) @ coefficients**2
+        )
 
     @torch.no_grad()
     def fit_coefficients(self, gain: float | np.ndarray, iterations: int) -> None:
@@ -82,7 +97,7 @@ class Trainer:
             [self.block.values, *self.generator.parameters()],
             iterations,
             lambda gradient: np.r_[covariance @ gradient[:count], metric(gradient[count:]) / weight],
-            tolerance=TOL,
+            tolerance=3e-4,
         )
         return True
 
@@ -94,4 +109,3 @@ class Trainer:
         assert trajectory is not None
         move = initial - initial.mean(tuple(range(2, initial.ndim)), keepdims=True) + 1e-6
         return float(np.mean(trajectory.tangents([None], move) ** 2) / np.mean(move**2))
-TOL=1e-4

@@ -86,7 +86,9 @@ def test_checkpoints_and_threads_change_nothing():
 def test_schemes_converge_at_their_order(scheme, order):
     rollout, terms, coefficients, initial = small_case(1, "periodic", scheme)
     exact = replace(rollout, scheme=RK4, step=1e-3).run(terms, coefficients, initial).seen
-    errors = [np.abs(replace(rollout, step=h).run(terms, coefficients, initial).seen - exact).max() for h in (0.025, 0.0125)]
+    errors = [
+        np.abs(replace(rollout, step=h).run(terms, coefficients, initial).seen - exact).max() for h in (0.025, 0.0125)
+    ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)
 
 
