@@ -12,7 +12,7 @@ from percnn_torch.plus.fitting import fit_coefficients, fit_jointly
 from percnn_torch.plus.model import Fit, Slot
 from percnn_torch.plus.quadratic import Quadratic, linearise, score_test
 from percnn_torch.plus.settling import choose_discretisation, release
-from percnn_torch.plus.subsets import best_subsets, by_price
+from percnn_torch.plus.subsets import best_subsets, by_price, complexity
 
 _ADMITTED = 6
 """Terms that the score test brings into each round."""
@@ -34,17 +34,18 @@ class Search:
         self.price = self.scheme_error = 0.0
 
     def criterion(self, fit: Fit) -> float:
-        return fit.objective + self.price * len(fit.terms)
+        return fit.objective + self.price * sum(map(complexity, fit.terms))
 
     def ranked(self) -> list[Fit]:
-        return sorted(self.fits.values(), key=self.criterion)
+        """The fits that do not blow up, best first."""
+        return sorted((fit for fit in self.fits.values() if np.isfinite(fit.misfit)), key=self.criterion)
 
     def run(self, dense: Fit) -> None:
         shape = linearise(dense, dense.terms, self._count(3), 0.5)
         self.price = least_price(dense) + 0.1 * max(systematic(dense)[0], 0)
         self._refit(shape, self._proposals(shape, (1, 10, 100, 1000), 4))
-        best = min(self.fits.values(), key=self.criterion, default=dense)
-        for index in range(self._count(6)):
+        best = [*self.ranked(), dense][0]
+        for index in range(max(2, self._count(6))):
             if index == 0 or best.model.slack > 1 or (index < 3 and best.gain):
                 best = release(best.tempered(), shape, self._count(50), self.price)
                 if index or best.model.slack == 1:  # Far from the data, any stencil may win by chance.
@@ -52,7 +53,7 @@ class Search:
                 self.fits = {best.terms: best}
                 self._set_price()
             shape = linearise(best, self._working_set(best), self._count(4), 0.2)
-            self._refit(shape, self._proposals(shape, (1, 0.1, 1, 1), 3), also=best)
+            self._refit(shape, [*self._proposals(shape, (1, 0.1, 1, 1), 3), best])
             self._set_price()
             previous, best = best, self.ranked()[0]
             if best.terms == previous.terms and (index or best.model.slack == 1):
@@ -65,43 +66,52 @@ class Search:
         self.price = term_price(min(self.fits.values(), key=lambda fit: fit.objective), self.scheme_error)
 
     def _working_set(self, fit: Fit) -> tuple[Slot, ...]:
-        """The equation's terms, every reaction term, since those stand in for one another, and the best of the rest."""
-        others = [slot for slot in self.library if slot not in fit.terms and slot[1].derivative]
+        """The equation's terms, those that could stand in for them, and the best of the rest by the score test."""
+
+        def stands_in(slot: Slot) -> bool:
+            """Any reaction term, or one of the equation's derivatives times a part of its monomial."""
+            owner, term = slot
+            relatives = [own for field, own in fit.terms if field == owner and own.derivative == term.derivative]
+            return not term.derivative or any(
+                all(dict(own.powers).get(field, 0) >= power for field, power in term.powers) for own in relatives
+            )
+
+        others = [slot for slot in self.library if not stands_in(slot)]
         scores = score_test(fit, others) if others else np.zeros(0)
         admitted = {others[i] for i in np.argsort(-scores)[:_ADMITTED]}
         return tuple(slot for slot in self.library if slot in admitted or slot not in others)
 
     def _proposals(self, shape: Quadratic, prices: Sequence[float], most: int) -> list[Fit]:
-        """For each multiple of the price, the best support not yet tried."""
+        """At the price, the best untried support. At a multiple of it, the best one unless that was tried."""
         about, start = shape.about, shape.about.padded(shape.terms)
         target = shape.A @ start + shape.b
         required, current = (frozenset(map(shape.terms.index, terms)) for terms in (self.known, about.terms))
         costs = best_subsets(shape.A, target, required, [current, frozenset(range(len(start)))], len(start))
         tried = {frozenset(map(shape.terms.index, terms)) for terms in self.fits if set(terms) <= set(shape.terms)}
-        proposals = []
+        proposals: list[Fit] = []
         for multiple in prices:
-            ranking = by_price(costs, multiple * self.price)
-            for support in [s for s in (ranking if multiple == 1 else ranking[:1]) if s not in tried][:1]:
-                tried.add(support)
-                own, x = sorted(support), np.zeros(len(start))
+            ranking = by_price(costs, shape.terms, multiple * self.price)
+            untried = [support for support in (ranking if multiple == 1 else ranking[:1]) if support not in tried]
+            if untried and len(proposals) < most:
+                tried.add(untried[0])
+                own, x = sorted(untried[0]), np.zeros(len(start))
                 x[own] = solve_scaled(shape.A[np.ix_(own, own)], target[own])
                 fit = replace(about, terms=tuple(shape.terms[i] for i in own), coefficients=x[own])
-                proposals.append(
-                    min(fit, replace(fit, z=about.z + (x - start) @ shape.response), key=lambda f: f.objective)
-                )
-        return proposals[:most]
+                followed = replace(fit, z=about.z + (x - start) @ shape.response)
+                unmoved = replace(fit, coefficients=start[own])  # Sound even if an added term would destabilise.
+                proposals.append(min(fit, followed, unmoved, key=lambda trial: trial.objective))
+        return proposals
 
-    def _refit(self, shape: Quadratic, proposals: list[Fit], also: Fit | None = None) -> None:
-        to_beat = min(map(self.criterion, [*self.fits.values(), *proposals]), default=np.inf)
-        tolerance = 0.02 * self.price
+    def _refit(self, shape: Quadratic, proposals: list[Fit]) -> None:
+        best = min(map(self.criterion, [*self.fits.values(), *proposals]), default=np.inf)
 
         def refit(fit: Fit) -> Fit:
             if not np.isfinite(fit.misfit):
                 fit = replace(fit_coefficients(replace(fit, gain=0.3), 4), gain=fit.gain)
-            return fit_jointly(fit, shape, self._count(60), tolerance, to_beat=to_beat - self.price * len(fit.terms))
+            to_beat = best - self.price * sum(map(complexity, fit.terms))
+            return fit_jointly(fit, shape, self._count(60), 0.02 * self.price, to_beat=to_beat)
 
         with ThreadPoolExecutor(shape.about.model.threads) as pool:
-            for fit in pool.map(refit, [*proposals, also] if also else proposals):
+            for fit in pool.map(refit, proposals):
                 self.report(fit)
-                if np.isfinite(fit.misfit):
-                    self.fits[fit.terms] = fit
+                self.fits[fit.terms] = fit

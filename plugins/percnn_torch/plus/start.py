@@ -43,9 +43,8 @@ def first_guess(
         Fit(model, tuple(guess), np.array(list(guess.values())), z, _STRONG_GAIN)
         for guess in (cold, *_weak_guesses(model.data, library, known, rng))
     )
-    return min(
-        (fit_coefficients(calibrated(fit, 1e-2, 1000), 2) for fit in (plain, *affordable(guesses))), key=criterion
-    )
+    fits = sorted((calibrated(fit, 1e-2, 1000, patience=0.1) for fit in (plain, *affordable(guesses))), key=criterion)
+    return min((fit_coefficients(fit, 2) for fit in fits[:2]), key=criterion)
 
 
 def _weak_guesses(
@@ -63,7 +62,7 @@ def _weak_guesses(
         costs = best_subsets(A, t, required, [required, required | simple], most=len(required | simple) + 6)
         errors = {s: np.log(max(rate @ rate + cost, 1e-6 * rate @ rate) + 1e-300) for s, cost in costs.items()}
         for guess, price in zip(guesses, (1.0, 0.3, 0.08), strict=True):
-            chosen = sorted(by_price(errors, price)[0])
+            chosen = sorted(by_price(errors, own, price)[0])
             guess.update(zip([own[i] for i in chosen], solve_scaled(A[np.ix_(chosen, chosen)], t[chosen]), strict=True))
     return list({tuple(guess): guess for guess in guesses}.values())
 

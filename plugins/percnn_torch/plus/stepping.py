@@ -39,7 +39,7 @@ def affordable(fits: list[Fit]) -> list[Fit]:
     return [fit for fit, work in zip(fits, works, strict=True) if work <= max(_MOST_WORK / 5, 4 * min(works))]
 
 
-def calibrated(fit: Fit, relative_error: float, noise_units: float) -> Fit:
+def calibrated(fit: Fit, relative_error: float, noise_units: float, patience: float = 1.0) -> Fit:
     """The same fit on a stepping whose error is under `relative_error` of the fields or `noise_units` of χ².
 
     The error is judged by halving the step. If no affordable stepping is that good, the best one is taken.
@@ -55,7 +55,7 @@ def calibrated(fit: Fit, relative_error: float, noise_units: float) -> Fit:
 
     options = _stable_options(fit)
     heapq.heapify(options)
-    limit = max(_MOST_WORK, 2.5 * options[0][0])
+    limit = max(patience * _MOST_WORK, 2.5 * options[0][0])
     best = (np.inf, fit)
     while options[0][0] <= limit:
         _, _, substeps, scheme = heapq.heappop(options)

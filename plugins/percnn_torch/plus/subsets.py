@@ -1,12 +1,15 @@
 """The best supports of each size for a quadratic cost, by a beam search over drops, additions and swaps."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from percnn_torch.plus.model import Slot
+
 Support = frozenset[int]
-_BEAM = 6
+_BEAM, _SPARSE = 6, 16
+"""How many supports of each size are followed, up to which size. Larger ones only lead the way down."""
 
 
 def best_subsets(
@@ -24,14 +27,20 @@ def best_subsets(
                 if len(neighbour) <= most:
                     beams[len(neighbour)].setdefault(neighbour, cost)
         for count, beam in beams.items():
-            beams[count] = dict(sorted(beam.items(), key=lambda pair: pair[1])[:_BEAM])
+            beams[count] = dict(sorted(beam.items(), key=lambda pair: pair[1])[: _BEAM if count <= _SPARSE else 2])
         waiting = [support for beam in beams.values() for support in beam if support not in expanded]
     return {support: cost for beam in beams.values() for support, cost in beam.items()}
 
 
-def by_price(costs: dict[Support, float], price: float) -> list[Support]:
-    """The supports, best first, when each term has this price."""
-    return sorted(costs, key=lambda support: costs[support] + price * len(support))
+def complexity(slot: Slot) -> float:
+    """How many prices a term costs: one, and a little for each power, so that the simpler of two equal terms wins."""
+    return 1 + 0.03 * slot[1].degree
+
+
+def by_price(costs: dict[Support, float], terms: Sequence[Slot], price: float) -> list[Support]:
+    """Supports among `terms`, best first, once their terms are paid for."""
+    prices = [price * complexity(slot) for slot in terms]
+    return sorted(costs, key=lambda support: costs[support] + sum(prices[index] for index in support))
 
 
 def _neighbours(A: np.ndarray, t: np.ndarray, support: Support, required: Support) -> list[tuple[Support, float]]:

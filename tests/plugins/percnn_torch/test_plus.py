@@ -102,6 +102,15 @@ def test_boundary_values_can_come_from_the_data(burgers_1d, noisy, noise):
     assert_recovers(discover(Fields(fields.t, window, fields.names, fields.values[..., :70])), truth, 0.02)
 
 
+def test_the_simpler_of_two_terms_that_fit_alike_wins(noisy):
+    """Far from zero, u^3*u_x is all but a multiple of u_x."""
+    grid, t = Grid((70,), (0.06,), (0.0,), "data"), np.linspace(0, 1, 41)[:, None]
+    waves = sum(np.exp(-0.2 * k**2 * t) * np.sin(k * (grid.coordinates[0] - t)) for k in (1, 2, 3))
+    found = discover(noisy(Fields(t[:, 0], grid, ("u",), 300 + waves[:, None]), 5))
+    assert_recovers(found, Equation.parse({"u": "0.2*u_xx - u_x"}), 0.03)
+    assert found.rival.margin > 0
+
+
 def test_zero_flux_walls(spectral, noisy):
     x = np.arange(128) * 2 * np.pi / 128
     initial = (0.5 * np.cos(x) + 0.4 * np.cos(4 * x) + 0.1)[None]
