@@ -55,8 +55,9 @@ def run(
     with redirect_stdout(sys.stderr):  # Checking its settings runs a plugin's code.
         registry = Registry.load()
         cells = _cells(registry, methods, datasets, noise, seeds, budget, settings or [])
-        for failure in registry.failures if find_name("all", methods.split(",")) else ():
+        for failure in registry.failures:
             print(f"warning: plugin {failure.plugin} did not load: {failure.cause}")
+        _warn_of_stray_settings(registry, cells)
         try:
             records = run_cells(
                 cells,
@@ -100,6 +101,14 @@ def _cells(
             cell = replace(cell, command=cell.run_command(source))
         cells.setdefault((cell.key, cell.fingerprint), cell)  # Making the fingerprint checks the settings.
     return list(cells.values())
+
+
+def _warn_of_stray_settings(registry: Registry, cells: Sequence[Cell]) -> None:
+    """Not an error: the file may come from someone who has that method."""
+    for dataset, name in dict.fromkeys((cell.dataset.name, name) for cell in cells for name in cell.dataset.settings):
+        if not all(find_name(half, registry.methods) for half in name.split("+")):
+            choices = ", ".join(registry.methods)
+            print(f"warning: dataset {dataset}: [settings.{name}] is not used; the installed methods are {choices}")
 
 
 def _warn_of_new_metrics(registry: Registry, records: Sequence[Record]) -> None:

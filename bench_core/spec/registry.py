@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -86,8 +86,19 @@ class Registry:
         if known := find_name(str(name), self.datasets):
             return load_dataset(self.datasets[known]).model_copy(update={"name": known})
         if Path(name).suffix.lower() == ".toml" or Path(name).is_file():
-            return load_dataset(Path(name).expanduser())
+            return self._named_apart(load_dataset(Path(name).expanduser()))
         raise self._unknown("dataset", str(name), [*self.datasets, "or the path of a TOML file"])
+
+    def _named_apart(self, own: Dataset) -> Dataset:
+        """Only a true copy shares an installed dataset's name, and with it the published figures and stored cells."""
+        name, labels = own.name, {"name", "title"}
+        while known := find_name(name, self.datasets):
+            with suppress(InputError):  # An unusable file is no original.
+                original = self.dataset(known)
+                if original.model_dump_json(exclude=labels) == own.model_dump_json(exclude=labels):
+                    return original
+            name = f"{known}-custom"
+        return own.model_copy(update={"name": name})
 
     def _single_method(self, name: str) -> Method:
         if known := find_name(name, self.methods):

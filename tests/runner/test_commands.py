@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -41,6 +42,17 @@ def test_run_prints_the_cells_asked_for_and_writes_files_of_all_that_is_stored(a
     (out / "results.csv").unlink()
     status, printed, _ = command("report", out)
     assert (status, rows(out), trace.seeds()) == (0, before, [0]) and "0.125*u_xx" in printed
+
+
+def test_a_file_called_burgers_gets_no_published_figures_and_its_stray_settings_a_warning(
+    arguments, command, out, tmp_path
+):
+    source = Path(arguments[arguments.index("--datasets") + 1]).read_text()
+    (tmp_path / "burgers.toml").write_text(f"{source}\n[settings.pdefnd]\nrows = 1\n[settings.TOY]\nvalue = 1\n")
+    _, printed, errors = command(*arguments, "--methods", "pdefind", "--datasets", tmp_path / "burgers.toml")
+    assert [row["dataset"] for row in rows(out)] == ["burgers-custom"]
+    assert "burgers-custom" in printed and "(published)" not in printed
+    assert "[settings.pdefnd] is not used" in errors and "settings.TOY" not in errors
 
 
 @pytest.mark.parametrize(("limit", "status"), [("--timeout=0.01", "timeout"), ("--memory-limit=1", "failed")])

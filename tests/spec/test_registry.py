@@ -74,6 +74,22 @@ def test_an_unknown_dataset_gets_the_choices():
         Registry.load().dataset("nope")
 
 
+@pytest.mark.parametrize(
+    ("file", "start", "change", "name"),
+    [
+        ("Burgers.toml", "# A copy.\n", ("", ""), "burgers"),
+        ("burgers.toml", "", ("0.005", "0.01"), "burgers-custom"),
+        ("BURGERS.toml", "", ("channels = 16", "channels = 4"), "burgers-custom"),
+        ("mine.toml", 'name = "gray_scott"\n', ("", ""), "gray-scott-custom"),
+        ("mine.toml", "", ("", ""), "mine"),
+    ],
+)
+def test_only_a_true_copy_shares_an_installed_datasets_name(file, start, change, name, tmp_path):
+    registry = Registry.load()
+    (tmp_path / file).write_text(start + registry.datasets["burgers"].read_text("utf-8").replace(*change), "utf-8")
+    assert registry.dataset(tmp_path / file).name == name
+
+
 BROKEN = {
     "missing library": ("import no_such_library", "ModuleNotFoundError: No module named 'no_such_library'"),
     "syntax": ("def (", "SyntaxError"),
