@@ -8,7 +8,10 @@ from bench_core.files import write_atomically
 from bench_core.paths import shipped
 from bench_core.store.folder import Store
 
-_REPORTS = ("results.csv", "tables.md", "tables.tex", "tables.csv", "report.html")
+_REPORTS = ("results.csv", "summary.csv", "tables.md", "tables.tex", "tables.csv", "report.html")
+_PACKAGE = Path(__file__).parents[1]
+_CODE = ("reporting", "equations")
+"""Equations are parsed and typeset for the tables and the page."""
 
 
 def refresh_reports(store: Store, *, force: bool = False) -> None:
@@ -27,7 +30,7 @@ def refresh_reports(store: Store, *, force: bool = False) -> None:
 
 
 def _inputs(store: Store) -> bytes:
-    code = (path for path in (Path(__file__).parents[1] / "reporting").rglob("*.*") if path.suffix != ".pyc")
+    code = (path for folder in _CODE for path in (_PACKAGE / folder).rglob("*.*") if path.suffix != ".pyc")
     stored = [*store.folder.glob("records/*.json"), *store.folder.glob("pictures/*.npz")]
     return _state([*stored, *code, shipped("reports/published.csv")])
 
