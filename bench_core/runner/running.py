@@ -29,7 +29,6 @@ def run_cells(
     memory_limit: float | None = None,
     force: bool = False,
     fresh_data: bool = False,
-    reuse: Path | str | None = None,
     scheduler: str | None = None,
     metrics: Iterable[Metric] = (),
     verbose: bool = False,
@@ -38,15 +37,13 @@ def run_cells(
 
     `jobs` cells run at once, one per core by default, and share the cores unless `threads` says otherwise.
     `timeout` is in seconds a cell: by default 1,800, and none at `paper`. `memory_limit` is in MB a cell.
-    `force` computes every cell. `fresh_data` leaves this machine's cache unread. `reuse` names another results
-    folder, from which results with the same fingerprint are copied. `scheduler` is a Dask scheduler's address.
+    `force` computes every cell. `fresh_data` leaves this machine's cache unread.
+    `scheduler` is a Dask scheduler's address.
     `verbose` passes on what the methods print. Tables and the page are left to `refresh_reports`.
     """
     cells, metrics, store = list(cells), tuple(metrics), out if isinstance(out, Store) else Store(out)
     fingerprint.forget()
     distinct = _distinct(cells)
-    if reuse is not None and not (Path(reuse) / "records").is_dir():
-        raise InputError(f"{reuse} holds no stored results; give a folder that `run` has written")
 
     def make_job(cell: Cell, backend_threads: int) -> Job:
         import cloudpickle
@@ -68,8 +65,6 @@ def run_cells(
     if force or _outstanding(distinct, stored):
         with store.locked("computing"), _empty_cache() if fresh_data else nullcontext():
             stored = {record.key: record for record in store.records()}  # Another run may have added some.
-            if reuse is not None and not force:
-                stored |= _copy(_outstanding(distinct, stored), Store(reuse), store)
             if pending := distinct if force else _outstanding(distinct, stored):
                 _solve_datasets(pending)
                 from bench_core.runner.dispatch import dispatch
@@ -98,16 +93,6 @@ def _outstanding(cells: Sequence[Cell], stored: dict[Key, Record]) -> list[Cell]
         return record is not None and not record.failed and record.fingerprint == cell.fingerprint
 
     return [cell for cell in cells if not is_current(cell)]
-
-
-def _copy(cells: Sequence[Cell], source: Store, store: Store) -> dict[Key, Record]:
-    available = {record.fingerprint: record for record in source.records() if not record.failed}
-    copied = {}
-    for cell in cells:
-        if original := available.get(cell.fingerprint):
-            copied[cell.key] = original.model_copy(update=cell.description())
-            store.save(copied[cell.key], source.pictures(original))
-    return copied
 
 
 @contextmanager

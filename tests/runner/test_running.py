@@ -56,16 +56,10 @@ def test_a_rerun_computes_only_what_is_missing_or_stale_and_a_seed_fixes_the_res
     assert forced.details == first[0].details
 
 
-def test_budgets_and_labels_share_a_folder_and_other_folders_lend_results(cell, heat, out, trace, tmp_path):
-    run_cells([cell(), cell(budget="quick")], out)
-    assert [(r.budget, r.settings["value"]) for r in Store(out).records()] == [("quick", 0.3), ("standard", 0.1)]
-
-    study = tmp_path / "study"
-    renamed = heat.model_copy(update={"name": "variant"})
-    same, other = run_cells([cell(label="same", dataset=renamed), cell(label="other", value=0.2)], study, reuse=out)
-    assert trace.seeds() == [0, 0, 0]
-    assert (same.method, same.dataset, same.rel_l2, other.method, other.rel_l2) == ("same", "variant", 0, "other", 1)
-    assert Store(study).pictures(same) is not None
+def test_budgets_and_labels_share_a_folder(cell, out):
+    run_cells([cell(), cell(budget="quick"), cell(label="other", value=0.2)], out)
+    stored = [(r.method, r.budget, r.settings["value"]) for r in Store(out).records()]
+    assert stored == [("other", "standard", 0.2), ("toy", "quick", 0.3), ("toy", "standard", 0.1)]
 
 
 def test_fresh_data_leaves_the_cache_unread_and_a_truncated_cache_is_made_again(cell, heat, out, monkeypatch, tmp_path):
