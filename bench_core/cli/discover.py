@@ -24,8 +24,14 @@ def discover(
     method: Annotated[str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")] = DEFAULT_METHOD,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Store the equation, LaTeX, fields and a picture.")] = None,
-    axes: Annotated[str | None, Option(metavar="t,y,x", help="The order of the arrays' axes.")] = None,
-    fields: Annotated[str | None, Option(metavar="NAMES", help="The arrays or columns to read.")] = None,
+    axes: Annotated[
+        str | None,
+        Option(metavar="t,y,x", help="The order of the arrays' axes. `t=age,x=depth` also names their coordinates."),
+    ] = None,
+    fields: Annotated[
+        str | None,
+        Option(metavar="NAMES", help="The arrays or columns to read, such as `u,v`, `group/array` or `tensor[3]`."),
+    ] = None,
     boundary: Annotated[
         str | None, Option(metavar="KIND", help="periodic, zero-flux or data. Detected by default.")
     ] = None,

@@ -49,10 +49,10 @@ def discover(
         raise InputError(f"the seed {seed} is not valid; give a whole number from 0 to {2**32 - 1}")
     chosen = (Registry.load().method(method) if isinstance(method, str) else method).configured(budget, settings)
     reading = _read(data, axes=axes, fields=fields, boundary=boundary)
-    for note in reading.notes:
-        log(note)
     measurements = reading.measurements
     problem = state_problem(deepcopy(measurements), degree, derivatives, known, refine)
+    for note in reading.notes:
+        log(note)
     log(f"Running {chosen.name} with {len(problem.library.all_terms)} candidate terms.")
     context = Context(seed, budget, cores(), log=log)
     try:

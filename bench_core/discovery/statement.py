@@ -38,7 +38,7 @@ def state_problem(
 
 def _operators(derivatives: Names | int, ndim: int) -> list[str]:
     """Operators by name, or a number for every partial derivative up to that order."""
-    names = listed(derivatives if isinstance(derivatives, Sequence) else str(derivatives).lower())
+    names = [name.lower() for name in listed(derivatives if isinstance(derivatives, Sequence) else str(derivatives))]
     if names == ["none"]:
         return []
     if len(names) != 1 or not names[0].isdecimal():

@@ -7,23 +7,17 @@ import numpy as np
 import pytest
 
 from bench_core import Equation, Rival, Skip, Term
-from bench_core.cli import main
 from bench_core.runner.machine import cores
 
 DISCOVER = ("discover", "data.npz", "--method", "fake")
 
 
 @pytest.fixture
-def command(arrays, tmp_path, monkeypatch, capfd):
+def command(command, arrays, tmp_path, monkeypatch):
+    """The shared fixture, in a folder that holds data.npz."""
     monkeypatch.chdir(tmp_path)
     np.savez("data.npz", **arrays)
-
-    def call(*words):
-        with pytest.raises(SystemExit) as stop:
-            main(words)
-        return stop.value.code, *capfd.readouterr()
-
-    return call
+    return command
 
 
 def raising(error):
@@ -106,6 +100,13 @@ def test_bad_usage_is_one_line_before_any_work(command, fake, words, cause):
     status, out, err = command(*words)
     assert (status, out, len(err.splitlines())) == (2, "", 1)
     assert cause in err
+
+
+@pytest.mark.parametrize("option", ["--degree=-1", "--derivatives=y", "--known=sin(u)", "--refine=0"])
+def test_a_fault_that_shows_once_the_file_is_read_is_one_line_too(command, fake, option):
+    fake(raising(AssertionError("the method ran")))
+    status, out, err = command(*DISCOVER, option)
+    assert (status, out, len(err.splitlines())) == (2, "", 1)
 
 
 def test_discover_then_simulate(command, fake, arrays):

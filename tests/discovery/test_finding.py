@@ -61,6 +61,8 @@ def test_the_default_library_assumes_nothing():
     [
         (1, "xx, x", "1 u_xx u_x"),
         (1, 2, "1 u_x u_xx"),
+        (1, "None", "1"),
+        (2, "X,Lap", "1 u_x lap(u)"),
         (1, "none", "1"),
         (1, [], "1"),
         (2, "2", "1 u_x u_y u_xx u_xy u_yy"),
