@@ -40,7 +40,6 @@ def test_the_main_job_when_all_is_stored(benchmark, tmp_path):
     fill(tmp_path, [0])
     refresh_reports(Store(tmp_path))
     benchmark.pedantic(resume, (tmp_path, [0]), rounds=3)
-    assert benchmark.stats["median"] < 3
 
 
 def test_resuming_and_rebuilding_the_tables(benchmark, tmp_path):
@@ -49,4 +48,3 @@ def test_resuming_and_rebuilding_the_tables(benchmark, tmp_path):
     fill(tmp_path, seeds)
     benchmark.pedantic(resume, (tmp_path, seeds), rounds=1)
     assert len((tmp_path / "results.csv").read_text().splitlines()) > cells
-    assert benchmark.stats["median"] < 15

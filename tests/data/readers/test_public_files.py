@@ -1,13 +1,8 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.io import loadmat
 
 from bench_core.data.readers import read_arrays, read_file
-
-PUBLIC = Path(__file__).parents[4] / "shared" / "public"
-pytestmark = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public data files are not in ../shared/public")
 
 
 @pytest.mark.parametrize(
@@ -19,9 +14,9 @@ pytestmark = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public data fil
         ("NLS", "usol", ("u", "v"), 10),
     ],
 )
-def test_the_periodic_files_clean_noisy_and_thinned(name, array, names, period):
-    clean = read_file(PUBLIC / f"{name}.mat").measurements
-    stored = loadmat(PUBLIC / f"{name}.mat")[array].T
+def test_the_periodic_files_clean_noisy_and_thinned(name, array, names, period, public_data):
+    clean = read_file(public_data / f"{name}.mat").measurements
+    stored = loadmat(public_data / f"{name}.mat")[array].T
     assert clean.names == names
     np.testing.assert_array_equal(clean.values, np.stack([stored.real, stored.imag][: len(names)], 1))
     random = np.random.default_rng(0)
@@ -35,8 +30,8 @@ def test_the_periodic_files_clean_noisy_and_thinned(name, array, names, period):
         assert grid.shape[0] * grid.spacing[0] == pytest.approx(period)
 
 
-def test_the_two_dimensional_file():
-    found = read_file(PUBLIC / "Burgers2D.mat").measurements
+def test_the_two_dimensional_file(public_data):
+    found = read_file(public_data / "Burgers2D.mat").measurements
     assert found.grid.spacing == pytest.approx((0.02, 0.04))
     assert found.grid.boundary == "data"
-    np.testing.assert_array_equal(found["u"], loadmat(PUBLIC / "Burgers2D.mat")["u"].swapaxes(1, 2))
+    np.testing.assert_array_equal(found["u"], loadmat(public_data / "Burgers2D.mat")["u"].swapaxes(1, 2))
