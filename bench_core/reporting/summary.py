@@ -17,10 +17,10 @@ def is_exact(record: Record) -> bool:
 
 
 def predicted_error(record: Record) -> float | None:
-    """The relative l2 error that the standard errors predict: the limit that the data allow."""
+    """The relative l2 error that the standard errors predict: the limit that the noise sets, if there is any."""
     size = math.hypot(*(value for own in record.truth.values() for value in own.values()))
     errors = [error for own in (record.std_errors or {}).values() for error in own.values()]
-    return math.hypot(*errors) / size if errors and size else None
+    return math.hypot(*errors) / size if errors and size and record.noise else None
 
 
 def intervals(record: Record) -> tuple[int, int]:

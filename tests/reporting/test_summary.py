@@ -57,3 +57,9 @@ def test_honest_standard_errors_cover_95_percent_and_predict_the_error(record):
         records.append(record(seed=seed, coefficients=found, std_errors=ERRORS))
     assert summarise(records)["coverage"].item() == pytest.approx(0.95, abs=0.01)
     assert predicted_error(records[0]) == pytest.approx(np.sqrt(np.mean(squares)), rel=0.05)
+
+
+def test_clean_data_set_no_limit(record):
+    errors = {"std_errors": {"u": {"u_xx": 0.01}}, "truth": {"u": {"u_xx": 1.0}}}
+    assert predicted_error(record().model_copy(update={**errors, "noise": 5})) == pytest.approx(0.01)
+    assert predicted_error(record().model_copy(update={**errors, "noise": 0})) is None
