@@ -11,10 +11,12 @@ ERRORS = {"u": {"lap(u)": 0.3, "u*u_x": 0.4}, "v": {"v": 1.2}}
 @pytest.fixture
 def seeds(record):
     """Five seeds of one method, of which one is not exact and one failed, and a single seed of another."""
-    finished = [record("a", seed=i, rel_l2=error, std_errors=ERRORS) for i, error in enumerate([0.04, 0.01, 0.02])]
+    finished = [
+        record("a", noise=5, seed=i, rel_l2=error, std_errors=ERRORS) for i, error in enumerate([0.04, 0.01, 0.02])
+    ]
     missed = {"u": {"lap(u)": 3.0, "u*u_x": -4.0}, "v": {}}
-    inexact = record("a", seed=3, rel_l2=0.9, recall=2 / 3, coefficients=missed, std_errors=ERRORS)
-    return [*finished, inexact, record("a", seed=4, status="failed"), record("b", rel_l2=0.5)]
+    inexact = record("a", noise=5, seed=3, rel_l2=0.9, recall=2 / 3, coefficients=missed, std_errors=ERRORS)
+    return [*finished, inexact, record("a", noise=5, seed=4, status="failed"), record("b", noise=5, rel_l2=0.5)]
 
 
 def test_summary_has_median_spread_share_coverage_and_limit(report, seeds):
@@ -54,7 +56,7 @@ def test_honest_standard_errors_cover_95_percent_and_predict_the_error(record):
         slips = {field: {term: random.normal(0, se) for term, se in own.items()} for field, own in ERRORS.items()}
         found = {field: {term: c + slips[field][term] for term, c in own.items()} for field, own in truth.items()}
         squares.append(sum(slip**2 for own in slips.values() for slip in own.values()) / 13**2)
-        records.append(record(seed=seed, coefficients=found, std_errors=ERRORS))
+        records.append(record(noise=5, seed=seed, coefficients=found, std_errors=ERRORS))
     assert summarise(records)["coverage"].item() == pytest.approx(0.95, abs=0.01)
     assert predicted_error(records[0]) == pytest.approx(np.sqrt(np.mean(squares)), rel=0.05)
 
