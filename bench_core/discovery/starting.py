@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bench_core.data.fields import Fields
+from bench_core.data.gaps import fill_gaps
 from bench_core.data.grid import Grid
 from bench_core.data.readers import read_arrays, read_file
 from bench_core.data.readers.assembly import MIN_POINTS
@@ -17,7 +18,6 @@ from bench_core.data.readers.options import Options
 from bench_core.data.readers.spacing import even_spacing
 from bench_core.data.readers.variables import Variable, from_memory
 from bench_core.errors import InputError
-from bench_core.data.gaps import fill_gaps
 from bench_core.regression.weak_form import Windows
 
 
