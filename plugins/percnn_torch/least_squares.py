@@ -5,16 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from percnn_torch.threads import each
+
 _CHUNK = 4096
 
 
-def gram(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def gram(left: np.ndarray, right: np.ndarray, threads: int = 1) -> np.ndarray:
     """`left @ right.T` in double precision, without a double copy of long rows."""
-    total = np.zeros((len(left), len(right)))
-    for start in range(0, left.shape[1], _CHUNK):
+
+    def product(start: int) -> np.ndarray:
         part = left[:, start : start + _CHUNK].astype(float)
-        total += part @ (part if right is left else right[:, start : start + _CHUNK].astype(float)).T
-    return total
+        return np.asarray(part @ (part if right is left else right[:, start : start + _CHUNK].astype(float)).T)
+
+    return sum(each(product, range(0, left.shape[1], _CHUNK), threads), np.zeros((len(left), len(right))))
 
 
 def solve_scaled(matrix: np.ndarray, right: np.ndarray, damping: float = 1e-11) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Rolls a polynomial equation out on a fine grid, reads it at the sensors, and differentiates that map."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isqrt
@@ -15,6 +14,7 @@ from percnn_torch.kernel.compiler import kernel_address
 from percnn_torch.kernel.layout import Layout, aligned_zeros
 from percnn_torch.kernel.plan import Factors, Halo, Plan, Sensors, Steps, Workspace
 from percnn_torch.kernel.schemes import RK4, Scheme
+from percnn_torch.threads import each
 
 Monomial = tuple[str, tuple[Derivative, ...]]
 """(the field whose rate holds it, its factors). Unlike a library term it may multiply several derivatives."""
@@ -214,9 +214,5 @@ class Trajectory:
         return rollout.layout.view(duals), gradients
 
     def _share(self, sweep: Callable[[slice], None], count: int) -> None:
-        """Directions are independent, so the result does not depend on the number of threads."""
         threads = min(self.rollout.threads, count)
-        if threads <= 1:
-            return sweep(slice(None)) if count else None
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(sweep, [slice(count * i // threads, count * (i + 1) // threads) for i in range(threads)]))
+        each(sweep, (slice(count * i // threads, count * (i + 1) // threads) for i in range(threads)), threads)

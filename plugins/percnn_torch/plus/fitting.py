@@ -21,7 +21,7 @@ def fit_coefficients(fit: Fit, iterations: int, ridge: np.ndarray | float = 0.0)
         if trajectory is None:
             return None
         jacobian, residuals = sensitivities(fit, trajectory, fit.terms), fit.model.residuals(trajectory).reshape(1, -1)
-        A, b = gram(jacobian, jacobian), gram(jacobian, residuals)[:, 0]
+        A, b = gram(jacobian, jacobian, fit.model.threads), gram(jacobian, residuals, fit.model.threads)[:, 0]
         return A + ridge * np.eye(len(b)), b - ridge * coefficients
 
     return replace(fit, coefficients=levenberg_marquardt(cost, normal_equations, fit.coefficients, iterations)[0])

@@ -186,14 +186,17 @@ class Fit:
     coefficients: np.ndarray
     z: np.ndarray
     gain: float
+    _rolled_out: list[np.ndarray | None] = field(default_factory=list, init=False, repr=False)
 
     def run(self, taped: bool = False) -> Trajectory | None:
         return self.model.run(self.terms, self.coefficients, self.z, self.gain, taped)
 
-    @cached_property
+    @property
     def residuals(self) -> np.ndarray | None:
-        trajectory = self.run()
-        return None if trajectory is None else self.model.residuals(trajectory)
+        if not self._rolled_out:  # Python 3.11's cached_property would make all threads queue here.
+            trajectory = self.run()
+            self._rolled_out.append(None if trajectory is None else self.model.residuals(trajectory))
+        return self._rolled_out[0]
 
     @property
     def misfit(self) -> float:

@@ -1,6 +1,5 @@
 """The last fit of the chosen equation: converged, freed of its bias, and given error bars."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from percnn_torch.plus.fitting import fit_jointly
 from percnn_torch.plus.model import Fit
 from percnn_torch.plus.quadratic import Quadratic, linearise
 from percnn_torch.plus.stepping import calibrated
+from percnn_torch.threads import each
 
 _TOLERANCE = 0.05
 _PRIOR_WIDTH = 4.0
@@ -44,5 +44,4 @@ def _bias(fit: Fit, shape: Quadratic, iterations: int, rng: np.random.Generator)
         replica = replace(fit, model=replace(model, data=model.data.with_values(values)))
         return fit_jointly(replica, shape, iterations, _TOLERANCE).coefficients
 
-    with ThreadPoolExecutor(model.threads) as pool:
-        return np.asarray(np.mean(list(pool.map(refit, [clean + noise, clean - noise])), axis=0) - fit.coefficients)
+    return np.asarray(np.mean(each(refit, [clean + noise, clean - noise], model.threads), axis=0) - fit.coefficients)

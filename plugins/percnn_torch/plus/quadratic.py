@@ -54,7 +54,7 @@ def linearise(fit: Fit, terms: Sequence[Slot], depth: int, tolerance: float = 0.
     model, prior, trajectory = fit.model, fit.model.prior, fit.run(taped=depth > 0)
     assert trajectory is not None, "only a finite rollout can be linearised"
     residuals, jacobian = model.residuals(trajectory).reshape(1, -1), sensitivities(fit, trajectory, terms)
-    A, b = gram(jacobian, jacobian), gram(jacobian, residuals)[:, 0]
+    A, b = gram(jacobian, jacobian, model.threads), gram(jacobian, residuals, model.threads)[:, 0]
     scale = _state_scale(fit, trajectory).astype(jacobian.dtype)
     basis, images = np.empty((2, depth * (len(terms) + 1), len(scale)), scale.dtype)
     shape = Quadratic(fit, tuple(terms), A, b, np.zeros((len(b), len(scale)), scale.dtype), scale, basis[:0], scale[:0])
@@ -146,7 +146,7 @@ def score_test(fit: Fit, candidates: Sequence[Slot]) -> np.ndarray:
     normal, scores = gram(own, own), []
     for start in range(0, len(candidates), 32):
         rows = sensitivities(fit, trajectory, candidates[start : start + 32])
-        cross, total = gram(own, rows), np.array([gram(row[None], row[None])[0, 0] for row in rows])
+        cross, total = gram(own, rows, fit.model.threads), np.array([gram(row[None], row[None])[0, 0] for row in rows])
         along = solve_scaled(normal[:-1, :-1], cross[:-1])
         fresh = np.maximum(total - np.sum(along * cross[:-1], axis=0), 1e-9 * total) + 1e-300
         scores += list((cross[-1] - normal[-1, :-1] @ along) ** 2 / fresh)

@@ -1,7 +1,6 @@
 """The search over supports: a quadratic proposes them, and a joint refit judges each."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from percnn_torch.plus.model import Fit, Slot
 from percnn_torch.plus.quadratic import Quadratic, linearise, score_test
 from percnn_torch.plus.settling import choose_discretisation, release
 from percnn_torch.plus.subsets import best_subsets, by_price, complexity
+from percnn_torch.threads import each
 
 _ADMITTED = 6
 """Terms that the score test brings into each round."""
@@ -88,19 +88,20 @@ class Search:
         required, current = (frozenset(map(shape.terms.index, terms)) for terms in (self.known, about.terms))
         costs = best_subsets(shape.A, target, required, [current, frozenset(range(len(start)))], len(start))
         tried = {frozenset(map(shape.terms.index, terms)) for terms in self.fits if set(terms) <= set(shape.terms)}
-        proposals: list[Fit] = []
+        starts: list[list[Fit]] = []
         for multiple in prices:
             ranking = by_price(costs, shape.terms, multiple * self.price)
             untried = [support for support in (ranking if multiple == 1 else ranking[:1]) if support not in tried]
-            if untried and len(proposals) < most:
+            if untried and len(starts) < most:
                 tried.add(untried[0])
                 own, x = sorted(untried[0]), np.zeros(len(start))
                 x[own] = solve_scaled(shape.A[np.ix_(own, own)], target[own])
                 fit = replace(about, terms=tuple(shape.terms[i] for i in own), coefficients=x[own])
                 followed = replace(fit, z=about.z + (x - start) @ shape.response)
                 unmoved = replace(fit, coefficients=start[own])  # Sound even if an added term would destabilise.
-                proposals.append(min(fit, followed, unmoved, key=lambda trial: trial.objective))
-        return proposals
+                starts.append([fit, followed, unmoved])
+        each(lambda fit: fit.residuals, (fit for fits in starts for fit in fits), about.model.threads)
+        return [min(fits, key=lambda fit: fit.objective) for fits in starts]
 
     def _refit(self, shape: Quadratic, proposals: list[Fit]) -> None:
         best = min(map(self.criterion, [*self.fits.values(), *proposals]), default=np.inf)
@@ -111,7 +112,6 @@ class Search:
             to_beat = best - self.price * sum(map(complexity, fit.terms))
             return fit_jointly(fit, shape, self._count(60), 0.02 * self.price, to_beat=to_beat)
 
-        with ThreadPoolExecutor(shape.about.model.threads) as pool:
-            for fit in pool.map(refit, proposals):
-                self.report(fit)
-                self.fits[fit.terms] = fit
+        for fit in each(refit, proposals, shape.about.model.threads):
+            self.report(fit)
+            self.fits[fit.terms] = fit

@@ -12,6 +12,7 @@ from percnn_torch.plus.model import Data, Fit, Model, Slot
 from percnn_torch.plus.quadratic import linearise
 from percnn_torch.plus.stepping import affordable, calibrated
 from percnn_torch.plus.subsets import best_subsets, by_price
+from percnn_torch.threads import each
 
 _STRONG_GAIN = 0.2
 """Stronger nudging would hide a collapse of the diffusion, and the instability that follows."""
@@ -43,8 +44,10 @@ def first_guess(
         Fit(model, tuple(guess), np.array(list(guess.values())), z, _STRONG_GAIN)
         for guess in (cold, *_weak_guesses(model.data, library, known, rng))
     )
-    fits = sorted((calibrated(fit, 1e-2, 1000, patience=0.1) for fit in (plain, *affordable(guesses))), key=criterion)
-    return min((fit_coefficients(fit, 2) for fit in fits[:2]), key=criterion)
+    fits = each(lambda fit: calibrated(fit, 1e-2, 1000, patience=0.1), [plain, *affordable(guesses)], model.threads)
+    return min(
+        each(lambda fit: fit_coefficients(fit, 2), sorted(fits, key=criterion)[:2], model.threads), key=criterion
+    )
 
 
 def _weak_guesses(

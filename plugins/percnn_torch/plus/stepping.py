@@ -8,6 +8,7 @@ import numpy as np
 
 from percnn_torch.kernel.schemes import MIDPOINT, RK4, ROSENBROCK, Scheme
 from percnn_torch.plus.model import Fit, Model, monomials
+from percnn_torch.threads import each
 
 _SOLVE_COST = {1: 12, 2: 150}
 """An implicit stage, in explicit stages."""
@@ -59,8 +60,10 @@ def calibrated(fit: Fit, relative_error: float, noise_units: float, patience: fl
     best = (np.inf, fit)
     while options[0][0] <= limit:
         _, _, substeps, scheme = heapq.heappop(options)
-        trial = stepped(scheme, substeps)
-        error = np.inf if trial.residuals is None else trial.distance(stepped(scheme, 2 * substeps))
+        trial, halved = stepped(scheme, substeps), stepped(scheme, 2 * substeps)
+        if model.threads > 1:
+            each(lambda fit: fit.residuals, [trial, halved], model.threads)
+        error = trial.distance(halved)
         if error <= tolerance:
             return trial
         best = min(best, (error, trial), key=lambda pair: pair[0])
