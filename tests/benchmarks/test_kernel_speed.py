@@ -30,7 +30,9 @@ def burgers():
 
 
 def loss_and_gradient(predict, measurements, truth, initial):
-    inputs = [torch.tensor(a, dtype=torch.float32, requires_grad=True) for a in (list(truth.flat.values()), initial)]
+    # At the truth the gradient all but vanishes, and single precision could not compare it.
+    coefficients = 1.1 * np.array(list(truth.flat.values()))
+    inputs = [torch.tensor(a, dtype=torch.float32, requires_grad=True) for a in (coefficients, initial)]
     target = torch.tensor(measurements.values, dtype=torch.float32)
 
     def call():
