@@ -16,11 +16,12 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from bench_core.spec.loading import ENTRY_POINT_GROUP
 from bench_core.spec.method import Method
 
 _CORE = "bench_core"
 _COMPUTING = ("data", "equations", "metrics", "regression", "spec", "runner/scoring.py")
-_NOT_COMPUTING = ("data/readers", "equations/typesetting.py", "spec/registry.py")
+_NOT_COMPUTING = ("data/readers", "equations/typesetting.py", "spec/loading.py", "spec/registry.py")
 _SOURCE_SUFFIXES = {".py", ".pyx", ".c", ".cpp", ".h", ".cu", ".so", ".toml", ".yaml"}
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|import[ \t]+([\w., \t]+))", re.MULTILINE)
 
@@ -111,7 +112,7 @@ def _is_followed(package: str) -> bool:
 
 @cache
 def _plugin_packages() -> set[str]:
-    return {point.module.partition(".")[0] for point in metadata.entry_points(group="bench_core.plugins")}
+    return {point.module.partition(".")[0] for point in metadata.entry_points(group=ENTRY_POINT_GROUP)}
 
 
 def _locations(package: str) -> list[Path]:

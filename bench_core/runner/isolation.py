@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 
 import psutil
 
+from bench_core.processes import cause_of_death, child_environment
 from bench_core.runner import machine
 from bench_core.runner.job import Job, Result, failure
 
@@ -58,11 +59,10 @@ def _worker(threads: int) -> Iterator[tuple[subprocess.Popen[bytes], Connection]
     worker could not do the guard's job while a plugin hangs in compiled code.
     """
     environment = {
-        **os.environ,
+        **child_environment(),
         **dict.fromkeys(_THREAD_VARIABLES, str(threads)),
         "TF_NUM_INTEROP_THREADS": "1",
         "PYTHONHASHSEED": "0",
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
     }
     environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask sets it for its workers; it slows array code.
     ours, theirs = Pipe()
@@ -127,7 +127,7 @@ class _Watch:
                 self._listen(0)
                 return self.result
             if ended and not heard:
-                return failure(job.record, _cause_of_death(self.process.returncode))
+                return failure(job.record, cause_of_death(self.process.returncode))
             if job.timeout and time.monotonic() - start > job.timeout:
                 return failure(job.record, f"exceeded the time limit of {job.timeout:g} s", "timeout")
         return failure(job.record, "cancelled")
@@ -164,12 +164,3 @@ class _Watch:
             with suppress(psutil.Error):
                 total += member.memory_info().rss
         self.peak_mb = max(self.peak_mb, total / machine.MB)
-
-
-def _cause_of_death(status: int) -> str:
-    if status >= 0:
-        return f"the process exited with status {status} and no result"
-    if status == -signal.SIGKILL:
-        return "killed by SIGKILL, perhaps by the system for lack of memory"
-    name = next((known.name for known in signal.Signals if known == -status), -status)
-    return f"crashed with signal {name} ({signal.strsignal(-status)})"

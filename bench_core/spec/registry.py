@@ -1,25 +1,20 @@
 """The methods, datasets and metrics that are installed, found through entry points."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Self
 
-import pluggy
-
 from bench_core.data.definition import Dataset, load_dataset
 from bench_core.errors import InputError
 from bench_core.paths import shipped
-from bench_core.spec import hooks
-from bench_core.spec.hooks import SPEC_VERSION, Metric
+from bench_core.spec.hooks import Metric
+from bench_core.spec.loading import DISTRIBUTION, ENTRY_POINT_GROUP, Unfit, offers, try_elsewhere
 from bench_core.spec.method import Method
-from bench_core.spec.parts import Discoverer, Reconstructor, Refiner
 
-DISTRIBUTION = "pde-discovery-bench"
-ENTRY_POINT_GROUP = "bench_core.plugins"
 PAPER_DATASETS = ("burgers", "lambda-omega", "gray-scott")
 BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
 """These names stay reserved even when their plugin cannot load, since published figures are attached to them."""
@@ -111,10 +106,12 @@ class Registry:
 
     def _add_plugin(self, entry: EntryPoint) -> None:
         try:
+            if not _built_in(entry) and entry.module not in sys.modules:
+                try_elsewhere(entry)
             with redirect_stdout(sys.stderr):  # Standard output is for results, whatever a plugin prints.
-                methods, datasets, metrics = _offers(entry)
+                methods, datasets, metrics = offers(entry)
         except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, _Unfit) else f"{type(error).__name__}: {error}"
+            cause = str(error) if isinstance(error, Unfit) else f"{type(error).__name__}: {error}"
             self.failures.append(PluginFailure(entry.name, " ".join(cause.split())))
             return
 
@@ -136,50 +133,5 @@ class Registry:
             add("metric", self.metrics, metric.name, metric, _COLUMNS)
 
 
-class _Unfit(Exception):
-    """A plugin that imports but does not follow this spec."""
-
-
 def _built_in(entry: EntryPoint) -> bool:
     return entry.dist is not None and canonical(entry.dist.name) == DISTRIBUTION
-
-
-def _offers(entry: EntryPoint) -> tuple[list[Method], list[Path], list[Metric]]:
-    """What one plugin hands over. It has a manager to itself, so that a fault is traced to it and stays with it."""
-    plugin = entry.load()
-    if (needed := getattr(plugin, "REQUIRES_SPEC", SPEC_VERSION)) > SPEC_VERSION:
-        raise _Unfit(f"it needs plugin spec {needed}, but this is spec {SPEC_VERSION}; upgrade {DISTRIBUTION}")
-    manager = pluggy.PluginManager("bench_core")
-    manager.add_hookspecs(hooks)
-    manager.register(plugin, entry.name)
-    manager.check_pending()
-    if not manager.get_hookcallers(plugin):
-        raise _Unfit("it has no function marked with @hookimpl: bench_methods, bench_datasets or bench_metrics")
-
-    def collect(hook: str, kind: type | tuple[type, ...], label: str) -> list[Any]:
-        results = getattr(manager.hook, hook)()
-        items = [item for result in results for item in ([result] if isinstance(result, kind) else result)]
-        if not all(isinstance(item, kind) for item in items):
-            raise _Unfit(f"{hook} must return {label}")
-        return items
-
-    methods = collect("bench_methods", Method, "Method objects")
-    datasets = [Path(path) for path in collect("bench_datasets", (Path, str), "paths of TOML files")]
-    metrics = collect("bench_metrics", Metric, "Metric objects")
-    if not all(isinstance(item.name, str) for item in [*methods, *metrics]):
-        raise _Unfit("the name of a method or metric must be text")
-    for method in methods:
-        _check_parts(method)
-    for path in datasets:
-        if not path.is_file():
-            raise _Unfit(f"its dataset file {path} is missing")
-    return methods, datasets, metrics
-
-
-def _check_parts(method: Method) -> None:
-    kinds: Mapping[str, type] = {"reconstructor": Reconstructor, "discoverer": Discoverer, "refiner": Refiner}
-    for role, kind in kinds.items():
-        part = getattr(method, role)
-        if not isinstance(part, kind) and not (part is None and role == "refiner"):
-            raise _Unfit(f"the {role} of {method.name} must be an instance of a subclass of {kind.__name__}")
-    _ = method.settings  # Settings are stored as JSON, so one that cannot be fails here and not in mid-run.

@@ -94,6 +94,9 @@ BROKEN = {
     "missing library": ("import no_such_library", "ModuleNotFoundError: No module named 'no_such_library'"),
     "syntax": ("def (", "SyntaxError"),
     "exit": ("raise SystemExit(3)", "SystemExit: 3"),
+    "segfault": ("import ctypes; ctypes.string_at(0)", "while it was loading: crashed with signal SIGSEGV"),
+    "hard exit": ("import os; os._exit(0)", "while it was loading: the process exited with status 0"),
+    "hook aborts": (offering("methods", "__import__('os').abort()"), "crashed with signal SIGABRT"),
     "two lines": ("raise RuntimeError('one\\ntwo')", "RuntimeError: one two"),
     "newer spec": ("REQUIRES_SPEC = 99\n" + methods("late"), "needs plugin spec 99, but this is spec 1"),
     "unknown hook": (offering("solvers", "[]"), "unknown hook 'bench_solvers'"),
@@ -118,6 +121,18 @@ def test_a_broken_plugin_is_listed_with_its_cause_and_costs_no_other(install_plu
     status, output, _ = command("list")
     assert status == 0
     assert any(line.startswith("  broken: ") and cause in line for line in output.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [("1", "it was still loading after 1 s; PDE_BENCH_PLUGIN_TIMEOUT sets"), ("soon", "a whole number of seconds")],
+)
+def test_a_plugin_that_hangs_while_loading_is_left_out(install_plugin, monkeypatch, limit, cause):
+    monkeypatch.setenv("PDE_BENCH_PLUGIN_TIMEOUT", limit)
+    install_plugin("stuck", "while True: pass")
+    registry = Registry.load()
+    assert set(registry.methods) >= set(BUILT_IN_METHODS)
+    assert cause in causes(registry, "stuck")[0]
 
 
 def test_a_stranger_displaces_no_built_in_name(install_plugin):
