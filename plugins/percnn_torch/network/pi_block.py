@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from bench_core import Derivative
+from percnn_torch.expectations import mean_squares
 from percnn_torch.kernel.rollout import Monomial
 from percnn_torch.network.layers import convolve, stencil_filter
 from percnn_torch.network.task import Task
@@ -40,7 +41,7 @@ class _StencilLayer(nn.Module):
         basis = torch.zeros((len(self.features), len(task.names), *[size] * task.grid.ndim), dtype=torch.float64)
         for index, feature in enumerate(self.features):
             basis[index, task.names.index(feature.field)] = stencils[feature.operator]  # type: ignore[assignment]
-        sizes = [1.0, *(np.sqrt(np.mean(task.sample(feature) ** 2)) + 1e-9 for feature in self.features)]
+        sizes = [1.0, *np.sqrt(mean_squares(task.smooth, [(feature,) for feature in self.features])) + 1e-9]
         self.register_buffer("basis", basis)
         self.register_buffer("sizes", torch.tensor(sizes, dtype=torch.float32))
         self.weights = nn.Parameter(torch.randn(len(task.names) * channels, len(sizes)) / np.sqrt(len(sizes)))

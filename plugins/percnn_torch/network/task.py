@@ -10,7 +10,8 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from bench_core import Context, Derivative, Fields, Problem, differentiate, diffusion, estimate_noise
+from bench_core import Context, Fields, Problem, diffusion, estimate_noise
+from percnn_torch.expectations import typical_rates
 from percnn_torch.kernel.rollout import Rollout
 from percnn_torch.kernel.schemes import EULER
 from percnn_torch.smoothing import smoothed
@@ -77,12 +78,7 @@ class Task:
     @cached_property
     def rates(self) -> np.ndarray:
         """Each field's typical rate of change."""
-        return np.array([np.gradient(self.smooth[f], self.smooth.t, axis=0).std() + 1e-9 for f in self.names])
-
-    def sample(self, factor: Derivative) -> np.ndarray:
-        """A smoothed field or derivative on a few frames, for its magnitude."""
-        values = self.smooth[factor.field][:: max(1, self.frames // 10)]
-        return differentiate(values, factor, self.smooth.grid) if factor.operator else values
+        return np.array(list(typical_rates(self.smooth).values()))
 
     def misfit(self, seen: Tensor, start: int = 0, stop: int | None = None) -> Tensor:
         """The mean squared error of predictions (frame, field, x[, y]) over some of their frames."""

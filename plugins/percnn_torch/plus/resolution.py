@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.signal import resample
 
 from bench_core import Fields, estimate_noise, fill_gaps
 
@@ -54,6 +53,8 @@ def _thin_axis(measurements: Fields, axis: int, factor: float) -> Fields:
     if factor < 1.2:
         return measurements
     if grid.periodic and not measurements.has_gaps:
+        from scipy.signal import resample  # Its import takes most of a second, which few problems need to pay.
+
         size = fft.next_fast_len(int(np.ceil(n / factor)), real=True)
         values, factor = resample(measurements.values, size, axis=2 + axis), n / size
     else:

@@ -9,6 +9,7 @@ from percnn_torch.plus.fitting import fit_jointly
 from percnn_torch.plus.model import Fit
 from percnn_torch.plus.quadratic import Quadratic, linearise
 from percnn_torch.plus.stepping import calibrated
+from percnn_torch.threads import each
 
 _GAINS = (0.2, 0.1, 0.03, 0.0)
 _MOST_POINTS = {1: 1024, 2: 128**2}
@@ -43,7 +44,8 @@ def choose_discretisation(fit: Fit, shape: Quadratic, iterations: int, may_refin
         return persistent - 3 * error > max(price, 1e-7 * motion(fit))
 
     orders = [a for a in data.accuracies if a != fit.model.accuracy and (a > 2 or imperfect(fit))]
-    trials = [fit, *(refitted(replace(fit, model=replace(fit.model, accuracy=a)), shape) for a in orders)]
+    others = [replace(fit, model=replace(fit.model, accuracy=a)) for a in orders]
+    trials = [fit, *each(lambda trial: refitted(trial, shape), others, fit.model.threads)]
     fit = min(trials, key=lambda trial: trial.objective + price * (trial is not fit))
     while may_refine and _is_unresolved(fit, trials, price):
         finer = refitted(_on_finer_grid(fit), None)

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench_core import Derivative, Term, differentiate, diffusion, weak_form
+from bench_core import diffusion, weak_form
+from percnn_torch.expectations import is_simple, mean_squares, typical_rates
 from percnn_torch.least_squares import solve_scaled
 from percnn_torch.plus.fitting import fit_coefficients, fit_jointly
-from percnn_torch.plus.model import Data, Fit, Model, Slot
+from percnn_torch.plus.model import Data, Fit, Model, Slot, monomials
 from percnn_torch.plus.quadratic import linearise
 from percnn_torch.plus.stepping import affordable, calibrated
 from percnn_torch.plus.subsets import best_subsets, by_price
@@ -18,12 +19,6 @@ _STRONG_GAIN = 0.2
 """Stronger nudging would hide a collapse of the diffusion, and the instability that follows."""
 _LARGEST_TERM = 10
 """The dense model's prior: no term is this many times larger than the observed rate of change."""
-
-
-def is_simple(slot: Slot, ndim: int) -> bool:
-    """Reactions, advection and a field's own diffusion. Other terms need evidence, or they learn to filter noise."""
-    owner, term = slot
-    return not term.derivative or (term.derivative.order == 1 and term.degree <= 1) or term == diffusion(owner, ndim)
 
 
 def first_guess(
@@ -61,7 +56,7 @@ def _weak_guesses(
         columns = form.columns[:, [terms.index(term) for _, term in own]]
         A, t = columns.T @ columns, columns.T @ rate
         required = frozenset(i for i, slot in enumerate(own) if slot in known)
-        simple = frozenset(i for i, slot in enumerate(own) if is_simple(slot, data.measurements.grid.ndim))
+        simple = frozenset(i for i, term in enumerate(monomials(own)) if is_simple(term))
         costs = best_subsets(A, t, required, [required, required | simple], most=len(required | simple) + 6)
         errors = {s: np.log(max(rate @ rate + cost, 1e-6 * rate @ rate) + 1e-300) for s, cost in costs.items()}
         for guess, price in zip(guesses, (1.0, 0.3, 0.08), strict=True):
@@ -73,7 +68,7 @@ def _weak_guesses(
 def dense_fit(guess: Fit, library: Sequence[Slot], effort: float, report: Callable[[Fit], None]) -> Fit:
     """Add the simple terms to a guess if they help, and fit them and the initial state under ever weaker nudging."""
     data, guess = guess.model.data, guess.tempered()
-    terms = tuple(slot for slot in library if slot in guess.terms or is_simple(slot, data.measurements.grid.ndim))
+    terms = tuple(slot for slot in library if slot in guess.terms or is_simple((slot[0], slot[1].factors)))
     fit = fit_coefficients(replace(guess, terms=terms, coefficients=guess.padded(terms)), 2, _ridge(data, terms))
     if guess.misfit - fit.misfit < 0.01 * max(guess.misfit, guess.model.count):
         fit = guess
@@ -95,14 +90,6 @@ def dense_fit(guess: Fit, library: Sequence[Slot], effort: float, report: Callab
 
 
 def _ridge(data: Data, terms: Sequence[Slot]) -> np.ndarray:
-    smooth, every = data.smooth, max(1, len(data.smooth.t) // 10)
-    rates = {name: np.gradient(smooth[name], smooth.t, axis=0).std() + 1e-9 for name in smooth.names}
-
-    def value_of(factor: Derivative) -> np.ndarray:
-        values = smooth[factor.field][::every]
-        return differentiate(values, factor, smooth.grid) if factor.operator else values
-
-    def power(term: Term) -> float:
-        return float(np.mean(term.evaluate(value_of) ** 2))
-
-    return np.array([power(term) / (_LARGEST_TERM * rates[owner]) ** 2 for owner, term in terms])
+    rates = typical_rates(data.smooth)
+    largest = np.array([(_LARGEST_TERM * rates[owner]) ** 2 for owner, _ in terms])
+    return np.asarray(mean_squares(data.smooth, [term.factors for _, term in terms]) / largest)

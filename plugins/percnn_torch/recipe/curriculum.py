@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from percnn_torch.expectations import is_simple, mean_squares
 from percnn_torch.kernel.rollout import Monomial
-from percnn_torch.network import PeRCNN
+from percnn_torch.network import PeRCNN, Task
 from percnn_torch.recipe.realising import realise
-from percnn_torch.recipe.second_order import PolynomialBlock, Trainer, term_sizes
+from percnn_torch.recipe.second_order import PolynomialBlock, Trainer
 
 _LARGEST_SIMPLE, _LARGEST_OTHER = 1.0, 0.3
 """The weight decay, as the size that a term is expected to stay under, relative to the field's rate of change."""
@@ -18,11 +19,10 @@ def _fading(frames: int) -> np.ndarray:
     return 1 / (np.arange(frames) + 2)
 
 
-def _is_simple(term: Monomial) -> bool:
-    """Reactions, advection and a field's own diffusion. The other terms would learn to filter nudged-in noise."""
-    owner, factors = term
-    order = sum(factor.order for factor in factors)
-    return order == 0 or (order == 1 and len(factors) <= 2) or (order == 2 and [f.field for f in factors] == [owner])
+def _term_sizes(task: Task, terms: list[Monomial]) -> np.ndarray:
+    """The root mean square of each term on the measurements, relative to its field's rate of change."""
+    sizes = np.sqrt(mean_squares(task.smooth, [factors for _, factors in terms])) + 1e-12
+    return np.asarray(sizes / task.rates[[task.names.index(owner) for owner, _ in terms]])
 
 
 def _fit_under(trainer: Trainer, gain: float | np.ndarray, iterations: int) -> None:
@@ -38,11 +38,11 @@ def train_network(network: PeRCNN, eta: float, iterations: int, start: Mapping[M
     if start is None:
         highway = network.highway
         start = dict(zip(highway.terms, highway.coefficients().tolist(), strict=True)) if highway else {}
-    simple = [term for term in terms if term in start or _is_simple(term)]
+    simple = [term for term in terms if term in start or is_simple(term)]
 
     def trainer(chosen: list[Monomial], values: Mapping[Monomial, float], misfit: float, loosening: float) -> Trainer:
         largest = np.array([_LARGEST_SIMPLE * loosening if term in simple else _LARGEST_OTHER for term in chosen])
-        ridge = misfit / task.values[:frames].numel() * (term_sizes(task, chosen) / largest) ** 2
+        ridge = misfit / task.values[:frames].numel() * (_term_sizes(task, chosen) / largest) ** 2
         block = PolynomialBlock(chosen, np.array([values.get(term, 0.0) for term in chosen]))
         return Trainer(task, network.generator, block, frames, eta, ridge)
 

@@ -1,7 +1,6 @@
 """Fast training of a polynomial rate: Levenberg-Marquardt on its coefficients, then L-BFGS with the generator."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 import torch
@@ -26,14 +25,6 @@ class PolynomialBlock(nn.Module):
 
     def named(self) -> dict[Monomial, float]:
         return dict(zip(self.terms, self.coefficients().tolist(), strict=True))
-
-
-def term_sizes(task: Task, terms: Sequence[Monomial]) -> np.ndarray:
-    """The root mean square of each term on the measurements, relative to its field's rate of change."""
-    samples = {factor: task.sample(factor) for factor in {factor for _, factors in terms for factor in factors}}
-    products = (reduce(np.multiply, [samples[factor] for factor in factors], np.ones(1)) for _, factors in terms)
-    rates = [task.rates[task.names.index(owner)] for owner, _ in terms]
-    return np.array([np.sqrt(np.mean(values**2)) + 1e-12 for values in products]) / rates
 
 
 class Trainer:
