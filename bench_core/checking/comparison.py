@@ -8,6 +8,7 @@ from bench_core.equations.equation import Equation
 from bench_core.metrics import relative_l2
 from bench_core.store.record import Record
 
+SCORES = ("rel_l2", "precision", "recall", "field_error")
 _ROUNDING = 1e-6
 """Lets a precision of 2/3 be written as 0.666667."""
 
@@ -26,7 +27,7 @@ def differences(reference: Row, record: Record) -> list[str]:
 def _score_differences(reference: Row, record: Record) -> Iterator[str]:
     limits = tolerance(reference.method)
     exact = reference.precision == reference.recall == 1
-    for name in ("rel_l2", "precision", "recall", "field_error"):
+    for name in SCORES:
         old, new = getattr(reference, name), getattr(record, name)
         if old is None or new is None:
             if old != new:
@@ -43,11 +44,17 @@ def _score_differences(reference: Row, record: Record) -> Iterator[str]:
 def _equation_differences(reference: Row, record: Record) -> Iterator[str]:
     """Two wrong equations can have the same scores."""
     limits = tolerance(reference.method)
-    old, new = reference.parsed_equation, Equation.from_dict(record.coefficients)
-    same_terms = old.flat.keys() == new.flat.keys()
+    same_terms, distance = equation_shift(reference, record)
     keeps_terms = limits.terms == 0 or reference.precision == reference.recall == 1
-    if (keeps_terms and not same_terms) or (old.flat and relative_l2(new, old) > limits.coefficients):
-        yield f"changed: the equation was {old}\n    and is {new}"
+    if (keeps_terms and not same_terms) or distance > limits.coefficients:
+        new = Equation.from_dict(record.coefficients)
+        yield f"changed: the equation was {reference.parsed_equation}\n    and is {new}"
+
+
+def equation_shift(reference: Row, record: Record) -> tuple[bool, float]:
+    """Whether the two equations have the same terms, and their ℓ2 distance over the reference's length."""
+    old, new = reference.parsed_equation, Equation.from_dict(record.coefficients)
+    return old.flat.keys() == new.flat.keys(), relative_l2(new, old) if old.flat else 0.0
 
 
 def _shown(value: float | None) -> str:

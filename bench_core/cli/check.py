@@ -11,9 +11,13 @@ from typer import Option
 
 from bench_core.checking.policy import REFERENCE_FILES
 from bench_core.cli import options
+from bench_core.errors import InputError
+from bench_core.files import write_atomically
 from bench_core.paths import shipped
 from bench_core.runner import Cell, run_cells
 from bench_core.spec.registry import Registry, canonical
+from bench_core.store import Store
+from bench_core.store.reports import refresh_reports
 
 
 def check(
@@ -23,11 +27,19 @@ def check(
     datasets: Annotated[str, Option(metavar="NAMES", help="Only these datasets, by name or TOML file.")] = "all",
     noise: Annotated[str, Option(metavar="LEVELS", help="Only these noise levels, in percent.")] = "all",
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Cells at once. One per core by default.")] = None,
+    threads: Annotated[int, Option(min=1, metavar="N", help="Threads for each cell. The reference has one.")] = 1,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the cells and their deviations in a new folder.")
+    ] = None,
 ) -> None:
     """Compute reference cells afresh, and print how they differ from the reference."""
     from bench_core.checking.comparison import differences
+    from bench_core.checking.deviations import deviations_csv
     from bench_core.checking.reference import narrowed, quick_slice, read_reference
 
+    out = out.expanduser() if out else None
+    if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"--out: {out} is not an empty folder, and `check` replaces nothing; give a new one")
     rows = read_reference([reference.expanduser()] if reference else map(shipped, REFERENCE_FILES))
     with redirect_stdout(sys.stderr), TemporaryDirectory(prefix="pde-bench-check-") as folder:
         registry = Registry.load()
@@ -42,8 +54,8 @@ def check(
         rows = quick_slice(rows) if quick else rows
         systems = {name: given.get(name) or registry.dataset(name) for name in dict.fromkeys(r.dataset for r in rows)}
         cells = [Cell(registry.method(r.method), systems[r.dataset], r.noise, r.seed, r.budget) for r in rows]
-        # One thread a cell, as in the reference, however many cores are free.
-        records = run_cells(cells, folder, jobs=jobs, threads=1, fresh_data=True)
+        store = Store(out or folder)
+        records = run_cells(cells, store, jobs=jobs, threads=threads, fresh_data=True)
 
     found = [(row, differences(row, record)) for row, record in zip(rows, records, strict=True)]
     for row, lines in found:
@@ -51,5 +63,9 @@ def check(
             print(row, *lines, sep="\n  ")
     differing = sum(bool(lines) for _, lines in found)
     print(f"{len(rows) - differing} of {len(rows)} cells agree with the reference.")
+    if out:
+        with store.writing():
+            write_atomically(out / "deviations.csv", deviations_csv(rows, records))
+        refresh_reports(store)
     if differing:
         raise typer.Exit(1)

@@ -7,6 +7,7 @@ import pytest
 
 from bench_core import clean_solution, load_dataset, write_atomically
 from bench_core.cli import check, main
+from bench_core.store import Store
 
 DRIFT = """
 equation = { u = "0.05*u_xx - u_x" }
@@ -51,6 +52,22 @@ def test_an_altered_reference_value_fails_even_if_the_change_is_for_the_better(r
     assert status == 1
     assert output.startswith("pdefind on drift, 0% noise, seed 0, standard\n  better: rel_l2 was 0.5, is ")
     assert output.endswith("1 of 2 cells agree with the reference.\n")
+
+
+def test_out_keeps_the_cells_and_how_far_each_moved(run_check, tmp_path):
+    assert run_check("--out", tmp_path / "kept", "--threads", 2, rel_l2=0.5, equation="u_t = 0.1*u_xx - 2*u_x")[0] == 1
+    moved, same = csv.DictReader((tmp_path / "kept" / "deviations.csv").read_text().splitlines())
+    assert (moved["rel_l2_was"], moved["same_terms"]) == ("0.5", "True")
+    assert float(moved["distance"]) == pytest.approx(0.5, abs=0.01)
+    assert float(same["rel_l2_is"]) == pytest.approx(float(same["rel_l2_was"]))
+    assert [record.hardware["threads"] for record in Store(tmp_path / "kept").records()] == [2, 2]
+    assert (tmp_path / "kept" / "results.csv").is_file()
+
+
+def test_out_replaces_nothing(run_check, measured):
+    status, _, errors = run_check("--out", measured)
+    assert status == 2
+    assert "is not an empty folder" in errors
 
 
 def test_a_method_made_worse_fails(install_plugin, command, measured, tmp_path):
