@@ -17,7 +17,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # torch goes first and alone, so that its tested version is in place before anything else asks for it.
+# pip would compile every module on one core, the libraries' own tests included. Some files are for newer Pythons.
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet "$$(grep '^torch==' constraints.txt)"
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile "$$(grep '^torch==' constraints.txt)"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	touch $@
