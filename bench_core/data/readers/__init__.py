@@ -75,4 +75,4 @@ def _read(variables: list[Variable], options: Options, notes: list[str]) -> Read
     variables = as_columns(variables, options, notes)
     lay_out = pivot if is_long_form(variables) else arrange
     measurements = assemble(lay_out(variables, options, notes), options, notes)
-    return Reading(measurements, tuple(" ".join(note.split()) for note in notes))
+    return Reading(measurements, tuple(dict.fromkeys(" ".join(note.split()) for note in notes)))

@@ -64,7 +64,9 @@ def _joints(fields: list[np.ndarray]) -> list[bool]:
     # Either copy of the point must fit.
     if all(mismatch(f[..., ::-1], f, True) <= 1 and mismatch(f, f[..., ::-1], True) <= 1 for f in fields):
         joints.append(True)
-    return joints or ([True] if all(map(_moves_as_one, fields)) else [])
+    if not joints and all(map(_moves_as_one, fields)):
+        return [True]
+    return joints or ([False] if all(map(_runs_through, fields)) else [])
 
 
 def _is_held(field: np.ndarray) -> bool:
@@ -98,6 +100,22 @@ def _moves_as_one(field: np.ndarray) -> bool:
     apart = max(rms(first - last), 1e-4)
     changes = rms(first - binned(first, len(first), 0))
     return are_copies(first, last) and changes > 3 * apart and rms(field[..., 1] - field[..., -2]) > 2 * apart
+
+
+def _runs_through(field: np.ndarray) -> bool:
+    """Whether a pattern along one edge goes on at the other, with the slope and bend that it has on either side.
+
+    That shows a joint which is too sharp for high differences. It takes a second axis, and slopes well above the noise.
+    """
+    if field.shape[1] < _MIN_POINTS or field.shape[-1] < 2 * _MIN_POINTS:
+        return False
+    around = np.concatenate([field[..., -3:], field[..., :3]], axis=-1)
+    slopes, bends = ([rms(line) for line in np.diff(around, order).T] for order in (1, 2))
+    unrelated = math.hypot(*(rms(edge - binned(edge, edge.shape[1], 1)) for edge in (field[..., 0], field[..., -1])))
+    noise = rms(np.diff(field, 8)) / math.sqrt(math.comb(16, 8))
+    beside = (slopes[1] + slopes[3]) / 2
+    goes_on = max(0.8 * beside, 4 * noise) < slopes[2] < min(1.7 * beside, 0.7 * unrelated)  # A lost row gives 2.
+    return goes_on and max(bends[1:3]) < 1.25 * max(bends[0], bends[3])
 
 
 def _repeats(fields: list[np.ndarray], joints: list[bool], step: float) -> bool:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bench_core import Registry, make_problem
 from bench_core.data.readers import read_arrays
 
 T = np.linspace(0, 1, 80)[:, None]
@@ -87,3 +88,13 @@ def test_two_dimensions(along_x, along_y, kind, shape, noise):
     u += noise * u.std() * np.random.default_rng(0).normal(size=u.shape)
     grid = read_arrays({"t": T, "x": x, "y": y, "u": u}).measurements.grid
     assert (grid.boundary, grid.shape) == (kind, shape)
+
+
+@pytest.mark.parametrize("noise", [0, 10])
+@pytest.mark.parametrize("dataset", ["lambda-omega", "schnakenberg"])
+def test_a_sharp_or_barely_resolved_joint_is_periodic_and_a_window_of_it_is_not(dataset, noise):
+    data = make_problem(Registry.load().dataset(dataset), noise).measurements
+    x, y = data.grid.coordinates
+    for cut, kind in [(0, "periodic"), (1, "data"), (7, "data")]:
+        reading = read_arrays({"t": data.t, "x": x[cut:], "y": y, "u": data["u"][:, cut:], "v": data["v"][:, cut:]})
+        assert (reading.measurements.grid.boundary, reading.measurements.grid.shape) == (kind, (50 - cut, 50))

@@ -42,9 +42,9 @@ def test_equally_long_time_and_space_need_axes(line, holds):
 def test_equally_long_x_and_y_are_taken_in_order(plane, holds):
     plane.x, plane.u = plane.x[:9], plane.u[:, :9]
     arrays = {"t": plane.t, "x": plane.x, "y": plane.y}
-    reading = read_arrays({**arrays, "u": plane.u})
-    holds(reading, plane)
-    assert any("equally long" in note and "--axes t,y,x" in note for note in reading.notes)
+    holds(read_arrays({**arrays, "u": plane.u}), plane)
+    notes = read_arrays({**arrays, "u": plane.u, "v": plane.u**2}).notes
+    assert sum("equally long" in note and "--axes t,y,x" in note for note in notes) == 1
     holds(read_arrays({**arrays, "u": plane.u.swapaxes(1, 2)}, axes=("t", "y", "x")), plane)
     meshes = dict(zip("XY", np.meshgrid(plane.x, plane.y), strict=True))
     holds(read_arrays({**arrays, **meshes, "u": plane.u.swapaxes(1, 2)}), plane)
