@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bench_core.checking.policy import tolerance
+from bench_core.checking.policy import SMALL_FIELD_ERROR
 from bench_core.checking.reference import Row
 from bench_core.equations.equation import Equation
 from bench_core.metrics import relative_l2
@@ -24,9 +24,17 @@ def differences(reference: Row, record: Record) -> list[str]:
     return [*_score_differences(reference, record), *_equation_differences(reference, record)]
 
 
+def allowance(reference: Row, score: str) -> float:
+    """How far one of the reference's scores may move."""
+    limits, value = reference.tolerance, float(getattr(reference, score))
+    if score == "rel_l2":
+        return limits.relative * value + limits.absolute
+    if score == "field_error":
+        return limits.field * max(value, SMALL_FIELD_ERROR)
+    return 0 if reference.is_exact else limits.terms
+
+
 def _score_differences(reference: Row, record: Record) -> Iterator[str]:
-    limits = tolerance(reference.method)
-    exact = reference.precision == reference.recall == 1
     for name in SCORES:
         old, new = getattr(reference, name), getattr(record, name)
         if old is None or new is None:
@@ -34,19 +42,19 @@ def _score_differences(reference: Row, record: Record) -> Iterator[str]:
                 yield f"changed: {name} was {_shown(old)}, is {_shown(new)}"
             continue
         is_share = name in ("precision", "recall")
-        allowed = (0 if exact else limits.terms) if is_share else limits.relative * old + limits.absolute
+        allowed = allowance(reference, name)
         if not abs(new - old) <= allowed + _ROUNDING * is_share:
             verdict = "better" if (new > old if is_share else new < old) else "worse"
-            rule = "an exact cell must keep its terms" if is_share and exact else f"tolerance {allowed:.2g}"
+            rule = (
+                "an exact cell must keep its terms" if is_share and reference.is_exact else f"tolerance {allowed:.2g}"
+            )
             yield f"{verdict}: {name} was {_shown(old)}, is {_shown(new)} ({rule})"
 
 
 def _equation_differences(reference: Row, record: Record) -> Iterator[str]:
     """Two wrong equations can have the same scores."""
-    limits = tolerance(reference.method)
     same_terms, distance = equation_shift(reference, record)
-    keeps_terms = limits.terms == 0 or reference.precision == reference.recall == 1
-    if (keeps_terms and not same_terms) or distance > limits.coefficients:
+    if (reference.keeps_terms and not same_terms) or distance > reference.tolerance.coefficients:
         new = Equation.from_dict(record.coefficients)
         yield f"changed: the equation was {reference.parsed_equation}\n    and is {new}"
 

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationError, model_validator
 
-from bench_core.checking.policy import QUICK_SLICE
+from bench_core.checking.policy import QUICK_SLICE, Tolerance, tolerance
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
 from bench_core.reporting.results import read_results
@@ -42,6 +42,19 @@ class Row(BaseModel):
     def parsed_equation(self) -> Equation:
         sides = (line.partition("_t =") for line in self.equation.split(";") if line.strip())
         return Equation.parse({field.strip(): text for field, _, text in sides})
+
+    @property
+    def is_exact(self) -> bool:
+        return self.precision == self.recall == 1
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return tolerance(self.method, self.dataset, self.is_exact)
+
+    @property
+    def keeps_terms(self) -> bool:
+        """Whether a recomputed cell must have the very same terms."""
+        return self.is_exact or self.tolerance.terms == 0
 
     def __str__(self) -> str:
         return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"

@@ -21,6 +21,8 @@ def run(lab: Lab) -> Result:
         cases.remove(("gray-scott", 0))
     records = lab.run(lab.cell(method, system, level) for system, level in cases for method in _METHODS)
     latest = [r for r in records if r.method == "percnn-plus" and r.noise == levels[-1]]
+    if lab.budget == "quick":
+        latest = [r for r in latest if r.dataset != "gray-scott"]
     for level in further:
         if going_on := [r.dataset for r in latest if is_exact(r)]:
             latest = lab.run(lab.cell("percnn-plus", system, level) for system in going_on)
@@ -42,7 +44,7 @@ def run(lab: Lab) -> Result:
         if cell.inexact
     ]
     notes += [f"Published {', '.join(inexact)}. {INEXACT}"] * bool(inexact)
-    notes += ["At quick, most noise levels are left out, and so is Gray–Scott without noise."] * (lab.budget == "quick")
+    notes += ["At quick, most noise levels are left out, and Gray–Scott has only 30%."] * (lab.budget == "quick")
     return Result(rows, score_curves(rows, "Noise, %"), notes)
 
 

@@ -11,7 +11,7 @@ SCORES = {"rel_l2": 0.1, "precision": 0.5, "recall": 1, "field_error": 0.02}
 
 @pytest.fixture(autouse=True)
 def _tolerance(monkeypatch):
-    monkeypatch.setitem(policy.TOLERANCES, "toy", policy.Tolerance(0.1, 0.001, 0.2, 0.05))
+    monkeypatch.setitem(policy.TOLERANCES, ("toy", "other"), policy.Tolerance(0.1, 0.001, 0.2, 0.05, 0.15))
 
 
 def compare(old, new):
@@ -55,5 +55,12 @@ def test_beyond_the_tolerance(old, new, line):
 
 
 def test_a_pair_gets_the_wider_tolerance_of_its_halves(monkeypatch):
-    monkeypatch.setitem(policy.TOLERANCES, "other", policy.Tolerance(0.3, 0, 0, 0.5))
-    assert policy.tolerance("toy+other") == (0.3, 0.001, 0.2, 0.5)
+    monkeypatch.setitem(policy.TOLERANCES, ("second", "other"), policy.Tolerance(0.3, 0, 0, 0.5, 0))
+    assert policy.tolerance("toy+second", "heat", True) == (0.3, 0.001, 0.2, 0.5, 0.15)
+
+
+def test_a_datasets_tolerance_comes_first_and_the_inexact_one_never_reaches_an_exact_cell(monkeypatch):
+    monkeypatch.setitem(policy.TOLERANCES, ("toy", "inexact"), policy.Tolerance(2, 0, 0, 0, 0))
+    monkeypatch.setitem(policy.TOLERANCES, ("toy", "wave"), policy.Tolerance(3, 0, 0, 0, 0))
+    cases = [("heat", True), ("heat", False), ("wave", True), ("wave", False)]
+    assert [policy.tolerance("toy", *case).relative for case in cases] == [0.1, 2, 3, 3]

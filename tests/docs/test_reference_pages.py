@@ -33,7 +33,8 @@ def test_the_datasets_pages_example_can_be_solved(page, tmp_path):
 
 
 def test_the_checking_page_gives_the_policy(page):
-    named = {f"`{method}`": limits for method, limits in TOLERANCES.items()} | {"any other": OTHER_METHODS}
+    named = {f"`{method}` | {case}": limits for (method, case), limits in TOLERANCES.items()}
+    named["any other | all"] = OTHER_METHODS
     for name, limits in named.items():
         assert f"| {name} | {' | '.join(f'{limit:g}' for limit in limits)} |" in page("checking.md")
     for method, dataset, noise in QUICK_SLICE:
