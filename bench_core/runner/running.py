@@ -109,8 +109,11 @@ def _empty_cache() -> Iterator[None]:
 
 def _solve_datasets(cells: Sequence[Cell]) -> None:
     """Fill the cache, so that no cell's time includes the solver's and an unsolvable dataset is refused at once."""
+    from threadpoolctl import threadpool_limits
+
     for dataset in {cell.dataset.name: cell.dataset for cell in cells}.values():
         try:
-            clean_solution(dataset)
+            with threadpool_limits(1):  # The last bit of a random initial state depends on the BLAS threads.
+                clean_solution(dataset)
         except MemoryError as error:
             raise InputError(f"dataset {dataset.name}: too large for the memory; use fewer points or steps") from error

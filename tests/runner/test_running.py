@@ -3,8 +3,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
-from bench_core import Discoverer, Discovery, Equation, InputError, Method, Metric, clean_solution, make_problem
+from bench_core import (
+    Discoverer,
+    Discovery,
+    Equation,
+    InputError,
+    Method,
+    Metric,
+    clean_solution,
+    load_dataset,
+    make_problem,
+)
 from bench_core.runner import Cell, machine, run_cells
 from bench_core.store import Store
 
@@ -105,3 +116,19 @@ def test_settings_come_from_the_budget_then_the_dataset_then_the_user(cell, heat
     assert cell(budget="quick", dataset=tuned, value=0.5).configured.settings["value"] == 0.5
     pair = Cell(replace(toys.TOY, name="toy+b"), tuned).configured.settings
     assert (pair["gain"], pair["cap"]) == (2, 7)
+
+
+def test_a_dataset_is_solved_alike_on_any_number_of_threads(cell, tmp_path, monkeypatch):
+    (tmp_path / "plane.toml").write_text(
+        'equation = { u = "0.001*lap(u)" }\n'
+        "domain = { lower = [0, 0], upper = [1, 1], points = [100, 100] }\n"
+        'initial = { u = "W1" }\n'
+        "time = { step = 0.001, recorded = 10 }\n"
+    )
+    dataset, solutions = load_dataset(tmp_path / "plane.toml"), []
+    for threads in (1, 2):
+        monkeypatch.setenv("PDE_BENCH_CACHE", str(tmp_path / f"cache{threads}"))
+        with threadpool_limits(threads):
+            run_cells([cell(dataset=dataset)], tmp_path / f"out{threads}")
+        solutions.append(clean_solution(dataset).values)
+    np.testing.assert_array_equal(*solutions)
