@@ -1,11 +1,15 @@
 """How a recomputed cell differs from its reference."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from bench_core.checking.policy import SMALL_FIELD_ERROR
+from bench_core.checking.policy import SMALL_FIELD_ERROR, Tolerance, tolerance
 from bench_core.checking.reference import Row
+from bench_core.checking.terms import Known, term_differences, unheld
+from bench_core.data.definition import Dataset
 from bench_core.equations.equation import Equation
-from bench_core.metrics import relative_l2
+from bench_core.reporting.summary import is_exact
 from bench_core.store.record import Record
 
 SCORES = ("rel_l2", "precision", "recall", "field_error")
@@ -13,28 +17,39 @@ _ROUNDING = 1e-6
 """Lets a precision of 2/3 be written as 0.666667."""
 
 
-def differences(reference: Row, record: Record) -> list[str]:
-    """One line for each difference beyond the method's tolerance, whether for the worse or for the better."""
+class Verdict(NamedTuple):
+    differences: list[str]
+    """One line for each difference beyond the tolerance, whether for the worse or for the better."""
+    unheld: list[str]
+    """What could have changed unnoticed. A cell with any of these is loosely held."""
+
+
+def compare(reference: Record, record: Record, dataset: Dataset) -> Verdict:
+    """Whether the two agree does not depend on which of them is the reference."""
     if record.status != reference.status:
         verdict = "better" if record.status == "ok" else "worse" if reference.status == "ok" else "changed"
         cause = f" ({record.message})" if record.message else ""
-        return [f"{verdict}: status was {reference.status}, is {record.status}{cause}"]
+        return Verdict([f"{verdict}: status was {reference.status}, is {record.status}{cause}"], [])
     if record.status != "ok":
-        return []
-    return [*_score_differences(reference, record), *_equation_differences(reference, record)]
+        return Verdict([], [])
+    limits, known = shared_tolerance(reference, record), known_terms(dataset)
+    old, new = Equation.from_dict(reference.coefficients), Equation.from_dict(record.coefficients)
+    differences = [*score_differences(reference, record, limits), *term_differences(old, new, known, limits)]
+    gaps = [*unheld(old, is_exact(reference), known, limits)]
+    if not differences:  # A coefficient may have drifted to where its sign is not held.
+        gaps = gaps or [*unheld(new, is_exact(record), known, limits)]
+    return Verdict(differences, gaps)
 
 
-def allowance(reference: Row, score: str) -> float:
-    """How far one of the reference's scores may move."""
-    limits, value = reference.tolerance, float(getattr(reference, score))
-    if score == "rel_l2":
-        return limits.relative * value + limits.absolute
-    if score == "field_error":
-        return limits.field * max(value, SMALL_FIELD_ERROR)
-    return 0 if reference.is_exact else limits.terms
+def shared_tolerance(reference: Record, record: Record) -> Tolerance:
+    return tolerance(reference.method, reference.dataset, reference.noise, is_exact(reference) or is_exact(record))
 
 
-def _score_differences(reference: Row, record: Record) -> Iterator[str]:
+def known_terms(dataset: Dataset) -> Known:
+    return {(field, term) for field, terms in dataset.known.items() for term in terms}
+
+
+def score_differences(reference: Record, record: Record, limits: Tolerance) -> Iterator[str]:
     for name in SCORES:
         old, new = getattr(reference, name), getattr(record, name)
         if old is None or new is None:
@@ -42,27 +57,30 @@ def _score_differences(reference: Row, record: Record) -> Iterator[str]:
                 yield f"changed: {name} was {_shown(old)}, is {_shown(new)}"
             continue
         is_share = name in ("precision", "recall")
-        allowed = allowance(reference, name)
-        if not abs(new - old) <= allowed + _ROUNDING * is_share:
+        allowed = _allowance(name, max(old, new), limits)
+        if not abs(new - old) <= allowed + _ROUNDING * is_share < math.inf:
             verdict = "better" if (new > old if is_share else new < old) else "worse"
-            rule = (
-                "an exact cell must keep its terms" if is_share and reference.is_exact else f"tolerance {allowed:.2g}"
-            )
-            yield f"{verdict}: {name} was {_shown(old)}, is {_shown(new)} ({rule})"
+            rule = "an exact cell must keep its terms" if is_share and is_exact(reference) and not allowed else ""
+            yield f"{verdict}: {name} was {_shown(old)}, is {_shown(new)} ({rule or f'tolerance {allowed:.2g}'})"
 
 
-def _equation_differences(reference: Row, record: Record) -> Iterator[str]:
-    """Two wrong equations can have the same scores."""
-    same_terms, distance = equation_shift(reference, record)
-    if (reference.keeps_terms and not same_terms) or distance > reference.tolerance.coefficients:
-        new = Equation.from_dict(record.coefficients)
-        yield f"changed: the equation was {reference.parsed_equation}\n    and is {new}"
+def summary(rows: Sequence[Row], verdicts: Sequence[Verdict]) -> str:
+    """Each cell that differs or is loosely held, and a last line that counts them."""
+    lines = []
+    for row, (differences, gaps) in zip(rows, verdicts, strict=True):
+        if notes := differences + [f"loosely held: {gap}" for gap in gaps]:
+            lines.append("\n  ".join([str(row), *notes]))
+    agreeing, loose = sum(not v.differences for v in verdicts), sum(bool(v.unheld) for v in verdicts)
+    count = f"{loose} {'is' if loose == 1 else 'are'} loosely held"
+    return "\n".join([*lines, f"{agreeing} of {len(rows)} cells agree with the reference. {count}."])
 
 
-def equation_shift(reference: Row, record: Record) -> tuple[bool, float]:
-    """Whether the two equations have the same terms, and their ℓ2 distance over the reference's length."""
-    old, new = reference.parsed_equation, Equation.from_dict(record.coefficients)
-    return old.flat.keys() == new.flat.keys(), relative_l2(new, old) if old.flat else 0.0
+def _allowance(score: str, larger: float, limits: Tolerance) -> float:
+    if score == "rel_l2":
+        return limits.rel_l2 * larger + limits.rel_l2_drift
+    if score == "field_error":
+        return limits.field_error * max(larger, SMALL_FIELD_ERROR)
+    return limits.precision_recall
 
 
 def _shown(value: float | None) -> str:

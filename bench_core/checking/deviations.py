@@ -4,20 +4,24 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bench_core.checking.comparison import SCORES, equation_shift
-from bench_core.checking.reference import Row
+from bench_core.checking.comparison import SCORES
+from bench_core.equations.equation import Equation
+from bench_core.metrics import relative_l2
 from bench_core.reporting.spreadsheet import to_csv
 from bench_core.store.record import Record
 
 
-def deviations_csv(references: Sequence[Row], records: Sequence[Record]) -> str:
-    """One row for each cell, with its status and scores before and after."""
+def deviations_csv(references: Sequence[Record], records: Sequence[Record]) -> str:
+    """One row for each cell, with its status, scores and equation before and after."""
     rows = []
     for reference, record in zip(references, records, strict=True):
-        row = reference.model_dump(include={"method", "dataset", "noise", "seed", "budget"})
+        row = reference.key._asdict()
         for name in ("status", *SCORES):
             row |= {f"{name}_was": getattr(reference, name), f"{name}_is": getattr(record, name)}
+        old, new = Equation.from_dict(reference.coefficients), Equation.from_dict(record.coefficients)
+        row |= {"same_terms": None, "distance": None, "equation_was": str(old), "equation_is": str(new)}
         if reference.status == record.status == "ok":
-            row["same_terms"], row["distance"] = equation_shift(reference, record)
+            row["same_terms"] = old.flat.keys() == new.flat.keys()
+            row["distance"] = relative_l2(new, old) if old.flat else None
         rows.append(row)
     return to_csv(pd.DataFrame(rows))

@@ -1,6 +1,7 @@
 """Which cells the quick check takes, and how far a cell may move. docs/checking.md gives the same figures."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 REFERENCE_FILES = ("reports/reference/results.csv", "reports/reference/further/results.csv")
 
@@ -18,44 +19,66 @@ QUICK_SLICE = (
 
 
 class Tolerance(NamedTuple):
-    relative: float
-    absolute: float
-    """`rel_l2` may move by `relative` times the reference's value, plus `absolute`."""
-    terms: float
-    """How far precision and recall may move, unless the reference is exact."""
-    coefficients: float
-    """How far the equation may move, in ℓ2 distance over the reference's length. It is printed to four digits."""
-    field: float
-    """`field_error` may move by this share of the reference's value, or of `SMALL_FIELD_ERROR` if that is larger."""
+    """How far a cell may move. A share is of the larger of the two values, so either may be the reference."""
+
+    coefficient: float
+    """The share by which each coefficient may move. Below 1, it lets no term come, go or change its sign."""
+    rel_l2: float
+    field_error: float
+    """The shares by which these scores may move."""
+    rel_l2_drift: float = 0
+    """How far `rel_l2` may move, however small it is."""
+    selection: float = 0
+    """How far a term that is not known may move, come or go, as a share of its field's largest coefficient."""
+    precision_recall: float = 0
+    drift: Mapping[str, float] = {}
+    """How far these terms' coefficients may move, however small they are. Only this can leave a cell loosely held."""
+
+
+class Case(NamedTuple):
+    """Some cells of one method."""
+
+    method: str
+    terms: Literal["exact", "wrong", "any"] = "any"
+    """A cell counts as exact if its reference or its recomputation is."""
+    dataset: str | None = None
+    noise: tuple[float, ...] = ()
+
+    def covers(self, method: str, dataset: str, noise: float, exact: bool) -> bool:
+        return (
+            method == self.method
+            and self.terms in ("any", "exact" if exact else "wrong")
+            and self.dataset in (None, dataset)
+            and (not self.noise or noise in self.noise)
+        )
 
 
 SMALL_FIELD_ERROR = 1e-3
+"""A smaller `field_error` may move as far as this one: it is what training left, which rounding decides."""
 
 TOLERANCES = {
-    ("percnn", "gray-scott"): Tolerance(0.5, 0.3, 0.4, 0.4, 0.3),
-    ("percnn", "inexact"): Tolerance(0.5, 0.3, 0.6, 1.5, 0.05),
-    ("percnn", "other"): Tolerance(0.05, 1e-3, 0, 3e-3, 0.05),
-    ("percnn-plus", "gray-scott"): Tolerance(0.1, 3e-3, 0, 4e-3, 0.2),
-    ("percnn-plus", "other"): Tolerance(0.05, 1e-4, 0, 2e-3, 0.02),
-    ("fcnn-sr", "inexact"): Tolerance(0.5, 0, 0.3, 1, 0.15),
-    ("fcnn-sr", "other"): Tolerance(0.1, 1.5e-3, 0, 0.01, 0.02),
-    ("pdenet-sr", "inexact"): Tolerance(0.7, 0, 0.6, 5, 0.25),
-    ("pdenet-sr", "other"): Tolerance(0.5, 1e-4, 0, 0.08, 0.15),
-    ("pdefind", "other"): Tolerance(1e-6, 1e-9, 0, 1e-3, 1e-6),
-    ("weak-sindy", "other"): Tolerance(1e-6, 1e-9, 0, 1e-3, 1e-6),
+    Case("percnn", "exact"): Tolerance(0.03, 0.05, 0.05, 1e-3),
+    Case("percnn", "wrong", "gray-scott"): Tolerance(0.2, 0.5, 0.3, 0.4, 0.5, 0.4),
+    Case("percnn", "wrong"): Tolerance(0.9, 0.5, 0.05, 0.3, 1.5, 0.6),
+    Case("percnn-plus", "any", "gray-scott"): Tolerance(0.01, 0.1, 0.2, 4e-3),
+    Case("percnn-plus"): Tolerance(2e-3, 0.05, 0.02, 1e-4),
+    Case("fcnn-sr", "exact"): Tolerance(0.05, 0.1, 0.02, 1.5e-3),
+    Case("fcnn-sr", "wrong", "gray-scott"): Tolerance(0.9, 0.5, 0.15, 0, 1.5, 0.3, {"lap(u)": 5e-7}),
+    Case("fcnn-sr", "wrong"): Tolerance(0.9, 0.5, 0.15, 0, 1.5, 0.3),
+    Case("pdenet-sr", "exact"): Tolerance(0.08, 0.5, 0.15, 1e-4),
+    Case("pdenet-sr", "wrong"): Tolerance(0.9, 0.7, 0.25, 0, 1.5, 0.6),
+    Case("pdefind"): Tolerance(6e-4, 1e-6, 1e-6, 1e-9),
+    Case("weak-sindy"): Tolerance(6e-4, 1e-6, 1e-6, 1e-9),
 }
-"""By method and case: a dataset, else a reference without the exact terms, else any other cell.
-
-They are set from the deviations in reports/variation/, and a test holds them against those.
-"""
-OTHER_METHODS = Tolerance(0.01, 1e-5, 0, 0.01, 0.01)
+"""A cell takes the first case that covers it. A test holds these against the measurements in reports/variation/."""
+OTHER_METHODS = Tolerance(0.01, 0.01, 0.01, 1e-5)
 
 
-def tolerance(method: str, dataset: str, exact: bool) -> Tolerance:
+def tolerance(method: str, dataset: str, noise: float, exact: bool) -> Tolerance:
     """A pair `A+B` gets the wider of its halves' tolerances."""
-    cases = (dataset, "other") if exact else (dataset, "inexact", "other")
     halves = [
-        next((TOLERANCES[half, case] for case in cases if (half, case) in TOLERANCES), OTHER_METHODS)
+        next((limits for case, limits in TOLERANCES.items() if case.covers(half, dataset, noise, exact)), OTHER_METHODS)
         for half in method.split("+")
     ]
-    return Tolerance(*map(max, zip(*halves, strict=True)))
+    drift = {term: max(half.drift.get(term, 0) for half in halves) for own in halves for term in own.drift}
+    return Tolerance._make([*map(max, zip(*(half[:-1] for half in halves), strict=True)), drift])

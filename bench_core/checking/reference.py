@@ -2,59 +2,33 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationError, model_validator
+from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationError, model_validator
 
-from bench_core.checking.policy import QUICK_SLICE, Tolerance, tolerance
+from bench_core.checking.policy import QUICK_SLICE
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
-from bench_core.reporting.results import read_results
-from bench_core.spec.problem import Budget
+from bench_core.reporting.results import COLUMNS, read_results
 from bench_core.spec.registry import find_name
-from bench_core.store.record import Status
+from bench_core.store.record import Record
 
 
-class Row(BaseModel):
-    """One cell of a results.csv."""
+class Row(Record):
+    """As much of a record as a results.csv holds."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False)
 
-    method: str
-    dataset: str
     noise: NonNegativeFloat
     seed: NonNegativeInt
-    budget: Budget
-    status: Status
-    rel_l2: float | None = None
-    precision: float | None = None
-    recall: float | None = None
-    field_error: float | None = None
-    seconds: float | None = None
-    equation: str = ""
 
-    @model_validator(mode="after")
-    def _equation_is_readable(self) -> Self:
-        _ = self.parsed_equation
-        return self
-
-    @property
-    def parsed_equation(self) -> Equation:
-        sides = (line.partition("_t =") for line in self.equation.split(";") if line.strip())
-        return Equation.parse({field.strip(): text for field, _, text in sides})
-
-    @property
-    def is_exact(self) -> bool:
-        return self.precision == self.recall == 1
-
-    @property
-    def tolerance(self) -> Tolerance:
-        return tolerance(self.method, self.dataset, self.is_exact)
-
-    @property
-    def keeps_terms(self) -> bool:
-        """Whether a recomputed cell must have the very same terms."""
-        return self.is_exact or self.tolerance.terms == 0
+    @model_validator(mode="before")
+    @classmethod
+    def _from_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
+        given = {name: x for name, x in columns.items() if name in COLUMNS and x == x}  # NaN is empty.
+        sides = (line.partition("_t =") for line in str(given.pop("equation", "")).split(";") if line.strip())
+        equation = Equation.parse({field.strip(): text for field, _, text in sides})
+        return given | {"message": str(given.get("message", "")), "coefficients": equation.to_dict()}
 
     def __str__(self) -> str:
         return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"
@@ -68,7 +42,7 @@ def read_reference(paths: Iterable[Path]) -> list[Row]:
             raise InputError(f"{path} holds no cells")
         for number, given in enumerate(frame.to_dict("records"), 1):
             try:
-                rows.append(Row.model_validate({name: x for name, x in given.items() if x == x}))  # NaN is empty.
+                rows.append(Row.model_validate(given))
             except ValidationError as error:
                 first = error.errors()[0]
                 cause = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])

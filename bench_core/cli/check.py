@@ -33,7 +33,7 @@ def check(
     ] = None,
 ) -> None:
     """Compute reference cells afresh, and print how they differ from the reference."""
-    from bench_core.checking.comparison import differences
+    from bench_core.checking.comparison import compare, summary
     from bench_core.checking.deviations import deviations_csv
     from bench_core.checking.reference import narrowed, quick_slice, read_reference
 
@@ -57,15 +57,11 @@ def check(
         store = Store(out or folder)
         records = run_cells(cells, store, jobs=jobs, threads=threads, fresh_data=True)
 
-    found = [(row, differences(row, record)) for row, record in zip(rows, records, strict=True)]
-    for row, lines in found:
-        if lines:
-            print(row, *lines, sep="\n  ")
-    differing = sum(bool(lines) for _, lines in found)
-    print(f"{len(rows) - differing} of {len(rows)} cells agree with the reference.")
+    verdicts = [compare(row, record, systems[row.dataset]) for row, record in zip(rows, records, strict=True)]
+    print(summary(rows, verdicts))
     if out:
         with store.writing():
             write_atomically(out / "deviations.csv", deviations_csv(rows, records))
         refresh_reports(store)
-    if differing:
+    if any(verdict.differences for verdict in verdicts):
         raise typer.Exit(1)

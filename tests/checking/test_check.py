@@ -43,7 +43,7 @@ def run_check(measured, command, tmp_path):
 
 def test_unchanged_code_agrees_and_writes_nothing(run_check, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert run_check()[:2] == (0, "2 of 2 cells agree with the reference.\n")
+    assert run_check()[:2] == (0, "2 of 2 cells agree with the reference. 0 are loosely held.\n")
     assert [path.name for path in tmp_path.iterdir()] == ["copy.csv"]
 
 
@@ -51,7 +51,7 @@ def test_an_altered_reference_value_fails_even_if_the_change_is_for_the_better(r
     status, output, _ = run_check(rel_l2=0.5)
     assert status == 1
     assert output.startswith("pdefind on drift, 0% noise, seed 0, standard\n  better: rel_l2 was 0.5, is ")
-    assert output.endswith("1 of 2 cells agree with the reference.\n")
+    assert output.endswith("1 of 2 cells agree with the reference. 0 are loosely held.\n")
 
 
 def test_out_keeps_the_cells_and_how_far_each_moved(run_check, tmp_path):
@@ -59,6 +59,7 @@ def test_out_keeps_the_cells_and_how_far_each_moved(run_check, tmp_path):
     moved, same = csv.DictReader((tmp_path / "kept" / "deviations.csv").read_text().splitlines())
     assert (moved["rel_l2_was"], moved["same_terms"]) == ("0.5", "True")
     assert float(moved["distance"]) == pytest.approx(0.5, abs=0.01)
+    assert (moved["equation_was"], same["equation_was"]) == ("u_t = 0.1*u_xx - 2*u_x", same["equation_is"])
     assert float(same["rel_l2_is"]) == pytest.approx(float(same["rel_l2_was"]))
     assert [record.hardware["threads"] for record in Store(tmp_path / "kept").records()] == [2, 2]
     assert (tmp_path / "kept" / "results.csv").is_file()
@@ -95,7 +96,7 @@ def test_the_cache_is_never_read(run_check, measured, tmp_path, monkeypatch):
     (cached,) = (tmp_path / "cache").rglob("*.npz")
     np.savez(cached, t=2 * solution.t, values=solution.values)
     assert clean_solution(dataset).t[-1] == 2 * solution.t[-1]
-    assert run_check("--quick")[:2] == (0, "1 of 1 cells agree with the reference.\n")
+    assert run_check("--quick")[:2] == (0, "1 of 1 cells agree with the reference. 0 are loosely held.\n")
 
 
 def test_by_default_every_shipped_file_is_read(command, measured, tmp_path, monkeypatch):
@@ -104,7 +105,7 @@ def test_by_default_every_shipped_file_is_read(command, measured, tmp_path, monk
         write_atomically(tmp_path / name, f"{header}\n{row}\n")
     monkeypatch.setattr(check, "shipped", tmp_path.joinpath)
     result = command("check", "--methods", "PDEFIND", "--datasets", measured / "drift.toml", "--noise", 1)
-    assert result[:2] == (0, "1 of 1 cells agree with the reference.\n")
+    assert result[:2] == (0, "1 of 1 cells agree with the reference. 0 are loosely held.\n")
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def cells(rows):
 
 
 def test_the_policy_covers_every_method_and_dataset():
-    assert {method for method, _, _ in QUICK_SLICE} == {method for method, _ in TOLERANCES} == set(BUILT_IN_METHODS)
+    assert {method for method, _, _ in QUICK_SLICE} == {case.method for case in TOLERANCES} == set(BUILT_IN_METHODS)
     assert {dataset for _, dataset, _ in QUICK_SLICE} == DATASETS
 
 

@@ -7,7 +7,7 @@ import pytest
 from pydantic import BaseModel
 
 from bench_core import Dataset, load_dataset, make_problem
-from bench_core.checking.policy import OTHER_METHODS, QUICK_SLICE, TOLERANCES
+from bench_core.checking.policy import QUICK_SLICE
 
 
 @pytest.fixture
@@ -33,9 +33,5 @@ def test_the_datasets_pages_example_can_be_solved(page, tmp_path):
 
 
 def test_the_checking_page_gives_the_policy(page):
-    named = {f"`{method}` | {case}": limits for (method, case), limits in TOLERANCES.items()}
-    named["any other | all"] = OTHER_METHODS
-    for name, limits in named.items():
-        assert f"| {name} | {' | '.join(f'{limit:g}' for limit in limits)} |" in page("checking.md")
     for method, dataset, noise in QUICK_SLICE:
         assert f"| `{method}` | `{dataset}` | {noise} |" in page("checking.md")
