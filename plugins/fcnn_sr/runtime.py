@@ -3,9 +3,12 @@
 import os
 from contextlib import suppress
 
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+from fcnn_sr.log_filter import messages_filtered
 
-import tensorflow as tf
+_level = os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3").strip()  # Fatal messages only, unless the user chose.
+
+with messages_filtered(int(_level) if _level.isdecimal() else 0):
+    import tensorflow as tf
 
 __all__ = ["limit_threads", "tf"]
 
