@@ -12,30 +12,46 @@ from fcnn_sr.runtime import tf
 
 BATCH = 4096
 """Points evaluated at once. It bounds the memory of nested differentiation, whatever the size of the grid."""
+OUTPUT_GAIN = 0.1
+"""Shrinks the last layer's first weights, so that the network starts near each field's mean."""
+SENSORS_PER_WAVE = 4
+"""The fewest in a period of the highest harmonic. With fewer, the sensors could hardly tell it from a lower one."""
 
 
 def forward(weights: Sequence[tf.Tensor], features: tf.Tensor) -> tf.Tensor:
-    """(points, features) to (points, fields). The last row of each layer's matrix is its bias."""
+    """h ← tanh(h W + b) in each hidden layer, then h W + b: from (points, features) to (points, fields).
+
+    A layer is one (inputs + 1, outputs) matrix: W, and b as its last row.
+    """
     for layer in weights[:-1]:
         features = tf.tanh(features @ layer[:-1] + layer[-1])
     return features @ weights[-1][:-1] + weights[-1][-1]
 
 
 def initial_weights(sizes: Sequence[int], rng: np.random.Generator) -> list[tf.Tensor]:
-    """Drawn by numpy, so that TensorFlow's global random state plays no part."""
+    """Layers for `forward` between these widths, with entries from N(0, 1 / inputs).
+
+    That variance keeps each tanh off its plateaus (LeCun, Bottou, Orr and Müller, "Efficient BackProp", 1998).
+    numpy draws them, so that TensorFlow's global random state plays no part.
+    """
     layers = [rng.normal(size=(inputs + 1, outputs)) / np.sqrt(inputs) for inputs, outputs in pairwise(sizes)]
-    layers[-1] *= 0.1
+    layers[-1] *= OUTPUT_GAIN
     return [tf.constant(layer, tf.float32) for layer in layers]
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Between physical units and the network's, in which coordinates span [-1, 1] and fields are standardised."""
+    """Between physical units and the network's, in which coordinates span [-1, 1] and fields are standardised.
+
+    A coordinate x becomes ξ = (x − centre) / half_span, and the network's output N gives u = mean + spread N.
+    """
 
     centre: np.ndarray
     half_span: np.ndarray
+    """One entry for each of (t, x[, y]), like `centre`. A periodic axis spans one whole period."""
     mean: np.ndarray
     spread: np.ndarray
+    """Each field's standard deviation, or 1 if it is constant."""
     harmonics: int
     """Sine and cosine pairs that stand for each space coordinate. With 0 the coordinate enters as it is."""
 
@@ -46,8 +62,7 @@ class Scaling:
         half_span = np.array([t[-1] - t[0], *(cells * grid.spacing)], float) / 2
         mean = np.array([np.nanmean(measurements[name], dtype=float) for name in measurements.names])
         spread = np.array([np.nanstd(measurements[name], dtype=float) for name in measurements.names])
-        # The sensors could not tell higher harmonics from lower ones.
-        harmonics = min(harmonics, max(1, min(grid.shape) // 4)) if grid.periodic else 0
+        harmonics = min(harmonics, max(1, min(grid.shape) // SENSORS_PER_WAVE)) if grid.periodic else 0
         return cls(np.array([t[0], *grid.origin]) + half_span, half_span, mean, np.where(spread, spread, 1), harmonics)
 
     def coordinates(self, t: np.ndarray, grid: Grid, points: Points) -> np.ndarray:
@@ -56,7 +71,11 @@ class Scaling:
         return ((physical - self.centre) / self.half_span).astype(np.float32)
 
     def features(self, coordinates: tf.Tensor) -> tf.Tensor:
-        """The first layer's input. Harmonics make the network, and all its derivatives, exactly periodic."""
+        """The first layer's input: the time, then sin(πkξ) / k and cos(πkξ) / k for each space axis and harmonic k.
+
+        From (points, 1 + ndim) to (points, 1 + 2 ndim harmonics). Harmonics make the network, and all its derivatives,
+        exactly periodic; 1 / k gives them all the same slope.
+        """
         if not self.harmonics:
             return coordinates
         numbers = np.kron(np.eye(len(self.centre) - 1), np.arange(1, self.harmonics + 1)).astype(np.float32)
@@ -86,7 +105,10 @@ class Network:
         return np.moveaxis(values.reshape(*shape, -1), -1, 1)
 
     def partial_derivative(self, field: int, orders: Sequence[int], coordinates: np.ndarray) -> np.ndarray:
-        """One field, differentiated `orders` times along each of (t, x[, y])."""
+        """One field, differentiated `orders` α times along each of (t, x[, y]): spread ∂ᵅN/∂ξᵅ / Π half_spanᵅ.
+
+        From (points, 1 + ndim) values of ξ to (points,), by nested reverse-mode differentiation.
+        """
 
         def value(at: tf.Tensor) -> tf.Tensor:
             return self(at)[:, field]

@@ -8,9 +8,17 @@ from pydantic import Field
 
 from bench_core import Context, Fields, Problem, Reconstruction, Reconstructor, Skip
 
+EDGE_SENSORS = 2
+"""Sensor spacings at a non-periodic edge that are not regressed on. The network has data on one side only there."""
+
 
 class Fcnn(Reconstructor):
-    """A fully connected tanh network from time and space to the fields, fitted without any physics."""
+    """A fully connected tanh network from time and space to the fields, fitted without any physics.
+
+    Its fields are its settings. The reconstruction differentiates the network itself, so any discoverer can follow:
+
+        Method(name="wide", reconstructor=Fcnn(width=96), discoverer=Stridge())
+    """
 
     width: int = Field(48, ge=1, description="Neurons in each hidden layer")
     depth: int = Field(7, ge=1, description="Hidden layers")
@@ -43,7 +51,7 @@ class Fcnn(Reconstructor):
             Fields(t, grid, problem.fields, result.network.sample(t, grid)),
             history=result.history,
             details={"steps": result.steps, "best_step": result.best_step},
-            margin=(int(self.time_margin * len(t)), 2 * (problem.refine or 1)),
+            margin=(int(self.time_margin * len(t)), EDGE_SENSORS * (problem.refine or 1)),
             network=result.network,
             supported=_supported(problem),
         )
@@ -58,7 +66,7 @@ def _require_data(measurements: Fields) -> None:
 
 
 def _supported(problem: Problem) -> np.ndarray:
-    """For each fine time and point, whether some field was measured at the nearest frame and sensor."""
+    """Whether some field was measured at the nearest frame and sensor, on the fine axes (t, x[, y])."""
     measured = np.isfinite(problem.measurements.values).any(axis=1)
     frames = np.rint(np.arange(len(problem.fine_times)) / (problem.substeps or 1)).astype(int)
     sensors = [np.rint(np.arange(n) / (problem.refine or 1)).astype(int) for n in problem.fine_grid.shape]

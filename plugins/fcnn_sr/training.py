@@ -15,15 +15,19 @@ if TYPE_CHECKING:
     from fcnn_sr.reconstructor import Fcnn
 
 BLOCK = 40
-"""Steps in one compiled call. The eigenbases are renewed between calls."""
+"""Steps in one compiled call. The eigenbases are renewed between calls, so this spreads the cost of both."""
 WARM_UP = 200
+"""Steps over which the learning rate rises. The optimiser's variances start at 0, and remember about 100 steps."""
 CHECKS = 50
-"""How often the misfits are measured in a run."""
+"""Stretches in a run. Each gives a mean of the weights and its misfits: more would leave less to average over."""
 MOST_HELD_OUT = 16384
+"""So many points give a mean square of white noise to about 1%, √(2/n). More would only slow the checks."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """A trained network. `best_step` ends the stretch whose mean weights it has."""
+
     network: Network
     history: dict[str, list[float]]
     """Mean squared misfits, in units of each field's variance."""
@@ -32,14 +36,21 @@ class Fit:
 
 
 def misfit(weights: Sequence[tf.Tensor], features: tf.Tensor, targets: tf.Tensor) -> tf.Tensor:
-    """The mean squared error over the targets that are not NaN."""
+    """Σ (N(z) − u)² / n over the n targets u that are not NaN.
+
+    `features` z is (points, features), and `targets` (points, fields).
+    """
     measured = tf.math.is_finite(targets)
     errors = tf.where(measured, forward(weights, features) - targets, 0.0)
     return tf.reduce_sum(errors**2) / tf.reduce_sum(tf.cast(measured, tf.float32))
 
 
 def fit(measurements: Fields, settings: "Fcnn", context: Context) -> Fit:
-    """Train for a fixed number of steps, and keep the weights that do best on the held-out points."""
+    """Train for a fixed number of steps, and keep the weights that do best on the held-out points.
+
+    SOAP minimises `misfit` on random batches. The candidates are the means of the weights over each stretch of the
+    run, as in Polyak and Juditsky, SIAM J. Control Optim. 30 (1992). The measurements are (t, field, x[, y]).
+    """
     rng, scaling = context.rng(), Scaling.of(measurements, settings.harmonics)
     values = np.moveaxis(measurements.values, 1, -1)
 
@@ -96,7 +107,10 @@ def fit(measurements: Fields, settings: "Fcnn", context: Context) -> Fit:
 
 
 def _schedule(steps: int) -> np.ndarray:
-    """Shares of the learning rate, one row a block: a short rise, then a straight fall to zero."""
+    """Shares of the learning rate, (blocks, BLOCK): min(1, (k + 1) / WARM_UP) (1 − k / K) at step k of K.
+
+    K is `steps`, rounded up to whole blocks.
+    """
     count = -(-steps // BLOCK) * BLOCK
     step = np.arange(count, dtype=np.float32)
     return (np.minimum(1, (step + 1) / WARM_UP) * (1 - step / count)).reshape(-1, BLOCK)
