@@ -7,16 +7,15 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
+from bench_core.runner import cgroups
+
 MB = 2**20
 
 
 def cores() -> int:
-    """The cores that this process may use, within its affinity and its container's quota."""
+    """The whole cores that this process may use, within its affinity and its control groups' quotas."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if quota := _find("/sys/fs/cgroup/cpu.max", r"^(\d+ \d+)"):
-        allowed, period = map(int, quota.split())
-        count = min(count, max(1, allowed // period))
-    return count
+    return max(1, int(min(count, cgroups.cpu_limit() or count)))
 
 
 def hardware(threads: int) -> dict[str, str | int]:
