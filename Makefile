@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# The package index that torch alone comes from. Unset, it is pip's own, whose torch for Linux brings CUDA.
+TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 TOOLS := .venv/.tools
@@ -18,12 +20,17 @@ test: $(TOOLS)
 	$(BIN)/python -m tox run
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) \
+		and "Python 3.11 to 3.14 is needed, as in: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import platform, sys; here = platform.system() + " " + platform.machine(); \
+		sys.exit(here not in ("Linux x86_64", "Linux aarch64", "Darwin arm64") \
+		and "Linux on x86-64 or ARM64, or macOS on ARM64, is needed; this Python is for " + here)'
 	$(PYTHON) -m venv .venv
 
-# torch goes first and alone, so that its tested version is in place before anything else asks for it.
+# torch goes first and alone, so that its tested version is in place before anything else asks for it. What it needs
+# comes with the rest, from pip's own index: torch's may lack the tested versions.
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) "$$(grep '^torch==' constraints.txt)"
+	$(INSTALL) --no-deps $(if $(TORCH_INDEX),--index-url '$(TORCH_INDEX)') "$$(grep '^torch==' constraints.txt)"
 	$(INSTALL) --editable .
 	$(COMPILE)
 	touch $@

@@ -1,4 +1,4 @@
-name: Whole table
+name: Whole table and installations
 
 on:
   schedule:
@@ -7,6 +7,9 @@ on:
 
 permissions:
   contents: read
+
+env:
+  TORCH_INDEX: https://download.pytorch.org/whl/cpu
 
 jobs:
   check:
@@ -17,3 +20,17 @@ jobs:
       - uses: actions/checkout@v4
       - run: make setup
       - run: .venv/bin/python -m tox run -e check-all
+
+  install:
+    strategy:
+      fail-fast: false
+      matrix:
+        environment: [install, lowest]
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory '*'
+      - run: make setup
+      - run: .venv/bin/python -m tox run -e ${{ matrix.environment }}

@@ -1,6 +1,5 @@
 import ast
 import sys
-import tomllib
 import zipfile
 from importlib.metadata import packages_distributions
 
@@ -33,12 +32,8 @@ def test_it_holds_the_code_the_templates_and_the_data_and_nothing_else(wheel, ch
     assert names(wheel) == code | {f"bench_core/_shipped/{name}" for name in data}
 
 
-def project(checkout):
-    return tomllib.loads((checkout / "pyproject.toml").read_text())["project"]
-
-
-def test_every_imported_library_is_declared(checkout):
-    lines = [*project(checkout)["dependencies"], *project(checkout)["optional-dependencies"]["cluster"]]
+def test_every_imported_library_is_declared(checkout, project):
+    lines = [*project["dependencies"], *project["optional-dependencies"]["cluster"]]
     declared = {canonicalize_name(Requirement(line).name) for line in lines}
     imported = set()
     for path in [*checkout.glob("bench_core/**/*.py"), *checkout.glob("plugins/**/*.py")]:
@@ -50,11 +45,3 @@ def test_every_imported_library_is_declared(checkout):
     providers = packages_distributions()
     outside = imported - PACKAGES - sys.stdlib_module_names
     assert {name for name in outside if declared.isdisjoint(map(canonicalize_name, providers.get(name, [])))} == set()
-
-
-def test_every_requirement_has_a_tested_version_within_its_range(checkout):
-    pins = (line.split("==") for line in (checkout / "constraints.txt").read_text().splitlines() if "==" in line)
-    tested = {canonicalize_name(name): version for name, version in pins}
-    extras = project(checkout)["optional-dependencies"]
-    for wanted in map(Requirement, [*project(checkout)["dependencies"], *extras["cluster"], *extras["dev"]]):
-        assert tested[canonicalize_name(wanted.name)] in wanted.specifier, wanted
