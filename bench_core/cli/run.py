@@ -16,6 +16,7 @@ from bench_core.cli import options
 from bench_core.errors import InputError
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
+from bench_core.runner.connection import certificates
 from bench_core.spec.registry import PAPER_DATASETS, Registry, find_name
 from bench_core.store import Record, Store
 from bench_core.store.reports import refresh_reports
@@ -43,6 +44,11 @@ def run(
     force: Annotated[bool, Option("--force", help="Compute stored cells again.")] = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask scheduler.")] = None,
     verbose: Annotated[bool, Option("--verbose", help="Show what the methods print.")] = False,
+    tls_ca_file: Annotated[
+        Path | None, Option(metavar="PEM", help="For a tls:// scheduler: the certificate of the cluster's authority.")
+    ] = None,
+    tls_cert: Annotated[Path | None, Option(metavar="PEM", help="For a tls:// scheduler: your certificate.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="PEM", help="Its key, unless --tls-cert holds that too.")] = None,
 ) -> None:
     """Run methods on datasets, and print the tables.
 
@@ -52,7 +58,10 @@ def run(
         if limit is not None and (math.isnan(limit) or limit <= 0):
             raise InputError(f"{option}: {limit:g} is not valid; give a number above 0")
     store = Store(out.expanduser())
-    with redirect_stdout(sys.stderr):  # Checking its settings runs a plugin's code.
+    with (
+        redirect_stdout(sys.stderr),  # Checking its settings runs a plugin's code.
+        certificates(scheduler, tls_ca_file, tls_cert, tls_key),
+    ):
         registry = Registry.load()
         cells = _cells(registry, methods, datasets, noise, seeds, budget, settings or [])
         for failure in registry.failures:

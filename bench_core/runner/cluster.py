@@ -1,6 +1,5 @@
 """Running jobs on a Dask cluster. A Dask worker starts and watches each cell's process, as a local run does."""
 
-import logging
 import shutil
 import uuid
 from concurrent.futures import Future
@@ -11,6 +10,7 @@ from typing import Any
 from bench_core.errors import InputError
 from bench_core.paths import cache_dir
 from bench_core.runner.backends import Log
+from bench_core.runner.connection import connect
 from bench_core.runner.isolation import run_isolated
 from bench_core.runner.job import Job, Result, failure
 
@@ -24,18 +24,7 @@ class Cluster:
     threads = 1
 
     def __init__(self, address: str, jobs: int | None, log: Log) -> None:
-        try:
-            from distributed import Client
-        except ImportError as error:
-            raise InputError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from error
-        for name in ("distributed", "distributed.client"):  # Their tracebacks repeat our one-line errors.
-            logging.getLogger(name).setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(address, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(
-                f"cannot reach a Dask scheduler at {address} ({error}); an address looks like tcp://HOST:8786"
-            ) from error
+        self._client = connect(address)
         self._address, self._jobs, self._log = address, jobs, log
         self._topic = f"pde-bench-{uuid.uuid4().hex}"
         self._running: dict[object, tuple[Job, Any]] = {}
