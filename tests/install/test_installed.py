@@ -1,8 +1,12 @@
-"""A plain installation in a new environment outside the checkout. Each takes some minutes and 3 GB."""
+"""The last commit, installed from a wheel and from git into new environments outside the checkout.
+
+`TORCH_INDEX` means what it does to make. `MAIN_JOB_ARGS`, such as `--datasets burgers`, narrows the main job.
+"""
 
 import csv
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import venv
@@ -10,43 +14,89 @@ import venv
 import numpy as np
 import pytest
 
-from bench_core.spec.registry import BUILT_IN_METHODS
+from bench_core.spec.registry import BUILT_IN_METHODS, PAPER_DATASETS
 
 pytestmark = pytest.mark.install
 
+NARROWING = shlex.split(os.environ.get("MAIN_JOB_ARGS", ""))
+MAIN_JOB = ["run", "--methods", "all", "--noise", "0,5,10,20,30", "--budget", "quick", *NARROWING]
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
-def installed(request, checkout, tmp_path_factory):
-    """Runs a program of the new environment, in a folder of its own. Git installs what is committed."""
-    home = tmp_path_factory.mktemp(request.param)
-    venv.create(home / "env", with_pip=True)
-    variables = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PDE_BENCH_CACHE")}
-    variables["XDG_CACHE_HOME"] = str(home / "cache")
 
-    def run(program, *words):
-        line = [home / "env" / "bin" / program, *words]
-        done = subprocess.run(line, cwd=home, env=variables, capture_output=True, text=True)
+class Installation:
+    """Runs the programs of a new environment, in a folder and with a cache of its own."""
+
+    def __init__(self, home, source, constraints):
+        self.home, self.out = home, home / "reports" / "latest"
+        foreign = ("PYTHONPATH", "PDE_BENCH_CACHE", "NUMBA_CACHE_DIR")
+        self.variables = {name: value for name, value in os.environ.items() if name not in foreign}
+        self.variables["XDG_CACHE_HOME"] = str(home / "cache")
+        venv.create(home / "env", with_pip=True)
+        install = ["pip", "install", "--no-cache-dir", "--no-compile", "--constraint", constraints]
+        index = ["--index-url", url] if (url := os.environ.get("TORCH_INDEX")) else []
+        self(*install, "--no-deps", *index, "torch")
+        self(*install, source)
+
+    def __call__(self, program, *words):
+        line = [self.home / "env" / "bin" / program, *words]
+        done = subprocess.run(line, cwd=self.home, env=self.variables, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    constraints = checkout / "constraints.txt"
-    source = request.getfixturevalue("wheel") if request.param == "wheel" else f"git+{checkout.as_uri()}"
-    torch = next(line for line in constraints.read_text().splitlines() if line.startswith("torch=="))
-    run("pip", "install", "--no-cache-dir", torch)
-    run("pip", "install", "--no-cache-dir", "--constraint", constraints, source)
-    run.home = home
-    yield run
-    shutil.rmtree(home / "env")
+    def files(self):
+        """The content of the project's installed files, but for pip's own notes."""
+        [record] = self.home.glob("env/lib/*/site-packages/pde_discovery_bench-*.dist-info/RECORD")
+        names = (row[0] for row in csv.reader(record.read_text().splitlines()) if not row[0].startswith(".."))
+        names = (name for name in names if not name.endswith(("/RECORD", "/direct_url.json")))
+        return {name: (record.parent.parent / name).read_bytes() for name in names}
+
+    def main_job(self, *more):
+        """The status of each cell."""
+        assert "published" in self("python", "-m", "bench_core", *MAIN_JOB, *more).lower()
+        assert all((self.out / name).is_file() for name in ("tables.md", "tables.tex", "report.html"))
+        rows = csv.DictReader((self.out / "results.csv").read_text().splitlines())
+        return {(row["method"], row["dataset"], float(row["noise"])): row["status"] for row in rows}
 
 
-def test_the_main_job(installed):
-    words = ["--methods", "all", "--datasets", "burgers", "--noise", "5", "--budget", "quick"]
-    assert "published" in installed("python", "-m", "bench_core", "run", *words).lower()
-    out = installed.home / "reports" / "latest"
-    rows = csv.DictReader((out / "results.csv").read_text().splitlines())
-    assert {row["method"]: row["status"] for row in rows} == dict.fromkeys(BUILT_IN_METHODS, "ok")
-    assert all((out / name).is_file() for name in ("tables.md", "tables.tex", "report.html"))
-    assert any((installed.home / "cache" / "pde-discovery-bench").rglob("*.npz"))
+@pytest.fixture(scope="module")
+def installations(checkout, build, tmp_path_factory):
+    commit = tmp_path_factory.mktemp("commit")
+    subprocess.run(["git", "clone", "--quiet", checkout, commit], check=True)
+    sources = {"wheel": build(commit), "git": f"git+{commit.as_uri()}"}
+    homes = {kind: tmp_path_factory.mktemp(kind) for kind in sources}
+    try:
+        made = {kind: Installation(homes[kind], sources[kind], commit / "constraints.txt") for kind in sources}
+        shutil.rmtree(commit)
+        yield made
+    finally:
+        for home in homes.values():
+            shutil.rmtree(home / "env", ignore_errors=True)
+
+
+@pytest.fixture(params=["wheel", "git"])
+def installed(request, installations):
+    return installations[request.param]
+
+
+def test_both_hold_the_same_files(installations):
+    wheel, git = installations["wheel"].files(), installations["git"].files()
+    assert "bench_core/__init__.py" in wheel and wheel.keys() == git.keys()
+    assert [name for name in wheel if wheel[name] != git[name]] == []
+
+
+def test_the_main_job(installations):
+    """The wheel computes every cell. Git's copy of the same files computes one noise level, and resumes the rest."""
+    wheel, git = installations["wheel"], installations["git"]
+    cells = wheel.main_job()
+    assert set(cells.values()) == {"ok"}
+    assert NARROWING or len(cells) == len(BUILT_IN_METHODS) * len(PAPER_DATASETS) * 5
+
+    level = max(noise for _, _, noise in cells)
+    assert git.main_job("--noise", f"{level:g}") == {key: "ok" for key in cells if key[2] == level}
+    for record in (wheel.out / "records").iterdir():
+        if not (git.out / "records" / record.name).exists():
+            shutil.copy(record, git.out / "records")
+    assert git.main_job() == cells
+    assert all(any((each.home / "cache" / "pde-discovery-bench").rglob("*.npz")) for each in (wheel, git))
 
 
 def test_discover(installed):
