@@ -6,41 +6,41 @@ The names below are the public interface, for scripts and for plugins alike.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bench_core.data.definition import Dataset, load_dataset
-from bench_core.data.fields import Fields
-from bench_core.data.gaps import fill_gaps
-from bench_core.data.generation import clean_solution, make_problem
-from bench_core.data.grid import Boundary, Grid
-from bench_core.data.noise import estimate_noise
-from bench_core.data.stencils import central_weights, differentiate, stencil
+from bench_core.datasets.definition import Dataset, load_dataset
+from bench_core.datasets.generation import clean_solution, make_problem
+from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Boundary, Grid
+from bench_core.domain.stencils import central_weights, differentiate, stencil
 from bench_core.equations.equation import Equation
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Derivative, Term, diffusion
 from bench_core.errors import InputError, Skip
 from bench_core.files import write_atomically
+from bench_core.observations.gaps import fill_gaps
+from bench_core.observations.noise import estimate_noise
 from bench_core.paths import cache_dir
+from bench_core.registry.catalogue import Registry
 from bench_core.regression import Stridge, stridge
 from bench_core.regression.weak_form import WeakForm, weak_form
 from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
 from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
-from bench_core.spec.registry import Registry
 from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
 
 # Only a user's own data need these, so `--help`, `list` and the runner's workers do not wait for them.
 _ON_DEMAND = {
-    **dict.fromkeys(("Reading", "read_arrays", "read_file"), "bench_core.data.readers"),
-    "discover": "bench_core.discovery.finding",
+    **dict.fromkeys(("Reading", "read_arrays", "read_file"), "bench_core.observations.readers"),
+    "discover": "bench_core.discovery.pipeline",
     "Result": "bench_core.discovery.result",
     "load_result": "bench_core.discovery.storage",
 }
 
 if TYPE_CHECKING:
-    from bench_core.data.readers import Reading, read_arrays, read_file
-    from bench_core.discovery.finding import discover
+    from bench_core.discovery.pipeline import discover
     from bench_core.discovery.result import Result
     from bench_core.discovery.storage import load_result
+    from bench_core.observations.readers import Reading, read_arrays, read_file
 else:
 
     def __getattr__(name):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bench_core.checking.policy import SMALL_FIELD_ERROR, Tolerance, tolerance
 from bench_core.checking.reference import Row
 from bench_core.checking.terms import Known, term_differences, unheld
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 from bench_core.equations.equation import Equation
 from bench_core.reporting.summary import is_exact
 from bench_core.store.record import Record

@@ -9,8 +9,8 @@ from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationErr
 from bench_core.checking.policy import QUICK_SLICE
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import find_name
 from bench_core.reporting.results import COLUMNS, read_results
-from bench_core.spec.registry import find_name
 from bench_core.store.record import Record
 
 

@@ -14,10 +14,10 @@ from bench_core.cli import options
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
 from bench_core.paths import shipped
+from bench_core.registry.catalogue import Registry, canonical
+from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
-from bench_core.spec.registry import Registry, canonical
 from bench_core.store import Store
-from bench_core.store.reports import refresh_reports
 
 
 def check(

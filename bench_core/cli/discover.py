@@ -15,8 +15,8 @@ from typer import Argument, Option
 from bench_core.cli import options
 from bench_core.discovery import DEFAULT_METHOD
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import Registry
 from bench_core.runner.cell import settings_for
-from bench_core.spec.registry import Registry
 
 
 def discover(
@@ -56,7 +56,7 @@ def discover(
     verbose: Annotated[bool, Option("--verbose", help="Show the traceback if the method crashes.")] = False,
 ) -> None:
     """Find the equation behind your own measurements, and say whether it explains them."""
-    from bench_core.discovery import finding
+    from bench_core.discovery import pipeline
     from bench_core.discovery.storage import check_replaceable, check_writable
 
     if out is not None:
@@ -66,7 +66,7 @@ def discover(
     with _output_to_stderr():
         chosen = Registry.load().method(method)
         try:
-            result = finding.discover(
+            result = pipeline.discover(
                 file,
                 method=chosen,
                 axes=axes,

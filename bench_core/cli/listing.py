@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Iterator
 
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import PAPER_DATASETS, Registry
 from bench_core.spec.method import Method
-from bench_core.spec.registry import PAPER_DATASETS, Registry
 from bench_core.studies import STUDIES
 
 

@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast, get_args
 
 from pydantic import ValidationError
 
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import Registry, canonical, find_name
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
-from bench_core.spec.registry import Registry, canonical, find_name
 
 Number = TypeVar("Number", int, float)
 

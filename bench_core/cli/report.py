@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from bench_core.errors import InputError
+from bench_core.reporting.refresh import refresh_reports
 from bench_core.store import Store
-from bench_core.store.reports import refresh_reports
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `run` has written.")]) -> None:

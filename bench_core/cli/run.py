@@ -14,12 +14,12 @@ from typer import Option
 
 from bench_core.cli import options
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import PAPER_DATASETS, Registry, find_name
+from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
 from bench_core.runner.connection import certificates
-from bench_core.spec.registry import PAPER_DATASETS, Registry, find_name
 from bench_core.store import Record, Store
-from bench_core.store.reports import refresh_reports
 
 _DATASETS = ",".join(PAPER_DATASETS)
 

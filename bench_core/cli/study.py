@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from bench_core.cli import options
 from bench_core.errors import InputError
-from bench_core.spec.registry import Registry, find_name
+from bench_core.registry.catalogue import Registry, find_name
 from bench_core.store import Store
 from bench_core.studies import STUDIES
 from bench_core.studies.lab import CELLS, Lab, finished_stores

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bench_core.errors import InputError
-from bench_core.spec.registry import Registry
+from bench_core.registry.catalogue import Registry
 
 
 def verify(

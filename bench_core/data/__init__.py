@@ -1,1 +1,1 @@
-"""Grids, sampled fields, dataset generators and file readers."""
+"""Holds only `readers`, an import path that release 1 offered."""

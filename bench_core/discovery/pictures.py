@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.data.fields import Fields
+from bench_core.domain.fields import Fields
 
 _GAP_COLOUR = "0.6"
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.readers.variables import MAX_VALUES
-from bench_core.discovery.integration import integrate
-from bench_core.discovery.starting import denoised, new_start
+from bench_core.discovery.initial_conditions import denoised, new_start
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.equations.terms import Derivative, Term
 from bench_core.equations.typesetting import Notation, latex
 from bench_core.errors import InputError
+from bench_core.observations.readers.variables import MAX_VALUES
+from bench_core.solvers.adaptive import integrate
 from bench_core.spec.results import Rival
 
 if TYPE_CHECKING:

@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.grid import Grid
-from bench_core.discovery.integration import integrate
+from bench_core.discovery.initial_conditions import denoised
 from bench_core.discovery.pictures import fit_picture
 from bench_core.discovery.result import Result
-from bench_core.discovery.starting import denoised
+from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Grid
 from bench_core.equations.equation import Equation
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
+from bench_core.solvers.adaptive import integrate
 from bench_core.spec.results import Rival
 
 FORMAT_VERSION = 1

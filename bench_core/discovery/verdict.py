@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bench_core.data.fields import Fields
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.regression.weak_form import Windows
 

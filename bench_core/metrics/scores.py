@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bench_core.data.fields import Fields
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 
 

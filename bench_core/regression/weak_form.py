@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial, legendre
 
-from bench_core.data.fields import Fields
-from bench_core.data.gaps import fill_gaps
-from bench_core.data.noise import estimate_noise
-from bench_core.data.stencils import differentiate
+from bench_core.domain.fields import Fields
+from bench_core.domain.stencils import differentiate
 from bench_core.equations.terms import Derivative, Term
 from bench_core.errors import InputError
+from bench_core.observations.gaps import fill_gaps
+from bench_core.observations.noise import estimate_noise
 
 _TIME_POWER, _SPACE_POWER = 3, 6
 _ACCURACY = 8

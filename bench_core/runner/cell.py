@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, get_args
 
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import find_name
 from bench_core.runner import fingerprint
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
-from bench_core.spec.registry import find_name
 from bench_core.store.record import Key, Record
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from bench_core.spec.loading import ENTRY_POINT_GROUP
+from bench_core.registry.loading import ENTRY_POINT_GROUP
 from bench_core.spec.method import Method
 
 _CORE = "bench_core"

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.grid import Grid
+from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Grid
 
 _MOST_POINTS = 256
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from bench_core.data.generation import clean_solution
+from bench_core.datasets.generation import clean_solution
 from bench_core.errors import InputError
 from bench_core.runner import fingerprint
 from bench_core.runner.cell import Cell

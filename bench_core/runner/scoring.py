@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.generation import at_sensors, clean_solution, make_problem
+from bench_core.datasets.generation import at_sensors, clean_solution, make_problem
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.metrics import field_error, precision, recall, relative_l2
 from bench_core.runner.cell import Cell

@@ -10,8 +10,8 @@ from string import Template
 
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
+from bench_core.registry.catalogue import BUILT_IN_METHODS, Registry, canonical, find_name
 from bench_core.spec.hooks import SPEC_VERSION
-from bench_core.spec.registry import BUILT_IN_METHODS, Registry, canonical, find_name
 
 _TEMPLATES = {
     "pyproject.toml": "pyproject.toml.in",

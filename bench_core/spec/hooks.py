@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pluggy
 
-from bench_core.data.fields import Fields
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.spec.method import Method
 from bench_core.spec.results import Outcome

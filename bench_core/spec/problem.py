@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.grid import Grid
+from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Grid
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.data.fields import Fields
-from bench_core.data.stencils import differentiate
+from bench_core.domain.fields import Fields
+from bench_core.domain.stencils import differentiate
 from bench_core.equations.equation import Equation
 from bench_core.equations.terms import Derivative, Term
 

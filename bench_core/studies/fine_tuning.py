@@ -4,8 +4,8 @@ import numpy as np
 
 from bench_core.equations.equation import Equation
 from bench_core.metrics import relative_l2
+from bench_core.registry.catalogue import PAPER_DATASETS
 from bench_core.reporting.summary import is_exact
-from bench_core.spec.registry import PAPER_DATASETS
 from bench_core.store import Record
 from bench_core.studies.columns import PAPER, Row, as_published, failure, paper_scores, percent
 from bench_core.studies.drawing import BLUE, GREY, legend, logarithmic, panels

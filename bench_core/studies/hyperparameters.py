@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from bench_core.spec.registry import PAPER_DATASETS
+from bench_core.registry.catalogue import PAPER_DATASETS
 from bench_core.studies.columns import PAPER, Row
 from bench_core.studies.drawing import BLUE, ORANGE, STYLES, legend, logarithmic, panels
 from bench_core.studies.free_filters import VALIDATION, FreeNetwork, errors

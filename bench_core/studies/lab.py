@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 from bench_core.errors import InputError
+from bench_core.registry.catalogue import Registry
 from bench_core.runner import Cell, run_cells
 from bench_core.spec.problem import Budget
-from bench_core.spec.registry import Registry
 from bench_core.store import Record, Store
 
 CELLS = "study-cells"

@@ -2,9 +2,9 @@
 
 from itertools import product
 
+from bench_core.registry.catalogue import PAPER_DATASETS
 from bench_core.reporting.published import INEXACT, published
 from bench_core.reporting.summary import is_exact
-from bench_core.spec.registry import PAPER_DATASETS
 from bench_core.store import Record
 from bench_core.studies.columns import paper_scores, published_scores, scores
 from bench_core.studies.drawing import score_curves

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bench_core.spec.registry import PAPER_DATASETS
+from bench_core.registry.catalogue import PAPER_DATASETS
 from bench_core.store import Record
 from bench_core.studies.columns import PAPER, Row, failure, percent
 from bench_core.studies.drawing import GREY, ORANGE, STYLES, legend, logarithmic, panels, say

@@ -1,7 +1,7 @@
 """Per system: measurement, truth, and each method's reconstruction with its error."""
 
+from bench_core.registry.catalogue import PAPER_DATASETS
 from bench_core.reporting.results import in_order
-from bench_core.spec.registry import PAPER_DATASETS
 from bench_core.studies.columns import FIELD_ERROR, failure, percent
 from bench_core.studies.drawing import ERROR_SCALE, field_pictures, panels
 from bench_core.studies.lab import Lab

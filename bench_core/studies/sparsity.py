@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 from bench_core.studies.columns import FIELD_ERROR, PAPER, paper_scores, percent, published_scores, scores
 from bench_core.studies.drawing import score_curves
 from bench_core.studies.lab import Lab

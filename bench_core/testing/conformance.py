@@ -8,11 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from bench_core.data.generation import make_problem
+from bench_core.datasets.generation import make_problem
 from bench_core.errors import Skip
+from bench_core.registry.catalogue import Registry
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Context, Problem
-from bench_core.spec.registry import Registry
 from bench_core.spec.results import Outcome
 from bench_core.testing import faults, problems
 

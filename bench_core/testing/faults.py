@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bench_core.data.definition import Dataset
-from bench_core.data.fields import Fields
-from bench_core.data.generation import make_problem
-from bench_core.data.solver import right_hand_side
+from bench_core.datasets.definition import Dataset
+from bench_core.datasets.generation import make_problem
+from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.metrics import field_error
+from bench_core.solvers.runge_kutta import right_hand_side
 from bench_core.spec.problem import Problem
 from bench_core.spec.results import Discovery, Outcome, Reconstruction
 

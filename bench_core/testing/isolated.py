@@ -6,13 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bench_core.equations.equation import Equation
+from bench_core.registry.catalogue import Registry
 from bench_core.runner import Cell
 from bench_core.runner.isolation import run_isolated
 from bench_core.runner.job import Job
 from bench_core.spec.method import Method
 from bench_core.spec.parts import Discoverer
 from bench_core.spec.problem import Context, Problem
-from bench_core.spec.registry import Registry
 from bench_core.spec.results import Discovery, Reconstruction
 from bench_core.testing import problems
 from bench_core.testing.conformance import Finding, examine, unusable

@@ -4,7 +4,7 @@ Lengths, times and the field are all far from 1, so a coefficient that is left i
 is wrong by a large factor. A forward Euler step on the fine grid is stable, and biases no coefficient by over 3%.
 """
 
-from bench_core.data.definition import Dataset
+from bench_core.datasets.definition import Dataset
 
 
 def easy(ndim: int) -> Dataset:

@@ -1,7 +1,7 @@
 """PeRCNN (Rao et al., ICLR 2022) and `percnn-plus`, on one fused kernel."""
 
 from bench_core import Method, Stridge, hookimpl
-from percnn_torch.plus.parts import NudgedRollout, RolloutSearch
+from percnn_plus.parts import NudgedRollout, RolloutSearch
 from percnn_torch.recipe.parts import FineTuning, PiBlockNetwork
 
 _DEPARTS = "Departs from the paper's literal recipe: filters held to the stencils' span, and faster training."

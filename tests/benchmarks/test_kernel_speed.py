@@ -8,8 +8,8 @@ import pytest
 import torch
 
 from bench_core import Context, Fields, Registry, clean_solution, make_problem
-from percnn_torch.kernel.rollout import Rollout
-from percnn_torch.kernel.schemes import MIDPOINT
+from bench_core.rollout.rollout import Rollout
+from bench_core.rollout.schemes import MIDPOINT
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, running
 from percnn_torch.network.fused import fused_rollout
 

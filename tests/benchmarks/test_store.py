@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from bench_core.registry.catalogue import PAPER_DATASETS, Registry
+from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell
-from bench_core.spec.registry import PAPER_DATASETS, Registry
 from bench_core.store import Store
-from bench_core.store.reports import refresh_reports
 
 NOISE = (0, 5, 10, 20, 30)
 

@@ -3,7 +3,7 @@ from itertools import product
 from bench_core.checking.policy import QUICK_SLICE, REFERENCE_FILES, TOLERANCES
 from bench_core.checking.reference import Row, quick_slice, read_reference
 from bench_core.paths import shipped
-from bench_core.spec.registry import BUILT_IN_METHODS
+from bench_core.registry.catalogue import BUILT_IN_METHODS
 
 DATASETS = {path.stem for path in shipped("datasets").glob("*.toml")}
 

@@ -14,7 +14,7 @@ import venv
 import numpy as np
 import pytest
 
-from bench_core.spec.registry import BUILT_IN_METHODS, PAPER_DATASETS
+from bench_core.registry.catalogue import BUILT_IN_METHODS, PAPER_DATASETS
 
 pytestmark = pytest.mark.install
 

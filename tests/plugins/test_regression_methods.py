@@ -8,7 +8,7 @@ import pytest
 import pdefind
 import weak_sindy
 from bench_core import Context, Equation, Fields, Grid, Library, Problem, Skip, Term
-from bench_core.data.readers import read_file
+from bench_core.observations.readers import read_file
 
 BURGERS = {"u*u_x": -1, "u_xx": 0.1}
 PUBLISHED = {

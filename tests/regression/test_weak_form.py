@@ -18,8 +18,8 @@ from bench_core import (
     read_file,
     weak_form,
 )
-from bench_core.data.gaps import fill_gaps
 from bench_core.metrics import relative_l2
+from bench_core.observations.gaps import fill_gaps
 from bench_core.regression.weak_form import Windows
 
 BURGERS = Equation.parse({"u": "0.2*u_xx - u*u_x"})

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bench_core.cli.options import parse_methods
-from bench_core.spec.registry import Registry
+from bench_core.registry.catalogue import Registry
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench_core.spec.registry import Registry
+from bench_core.registry.catalogue import Registry
 from bench_core.store import Store
 from bench_core.studies import STUDIES
 from bench_core.studies.lab import Lab

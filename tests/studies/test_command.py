@@ -4,7 +4,7 @@ import importlib
 
 import pytest
 
-from bench_core.spec.registry import Registry
+from bench_core.registry.catalogue import Registry
 from bench_core.store import Store
 from bench_core.studies import STUDIES
 

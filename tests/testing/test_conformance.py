@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench_core import Derivative, Discoverer, Discovery, Equation, Grid, Method, Reconstruction, Skip, Term, diffusion
-from bench_core.spec.registry import BUILT_IN_METHODS
+from bench_core.registry.catalogue import BUILT_IN_METHODS
 from bench_core.testing import verify
 from bench_core.testing.conformance import CHECKS, examine
 

@@ -11,11 +11,11 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from bench_core import Context, Fields, Problem, diffusion, estimate_noise
-from percnn_torch.expectations import typical_rates
-from percnn_torch.kernel.rollout import Rollout
-from percnn_torch.kernel.schemes import EULER
-from percnn_torch.smoothing import smoothed
-from percnn_torch.units import Units
+from bench_core.observations.smoothing import smoothed
+from bench_core.rollout.magnitudes import typical_rates
+from bench_core.rollout.rollout import Rollout
+from bench_core.rollout.schemes import EULER
+from bench_core.rollout.units import Units
 
 _SUBSTEPS = 5
 """Euler steps per frame where the problem states none."""

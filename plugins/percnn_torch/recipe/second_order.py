@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from percnn_torch.kernel.rollout import Monomial
-from percnn_torch.least_squares import gram, levenberg_marquardt, solve_scaled
+from bench_core.regression.least_squares import gram, levenberg_marquardt, solve_scaled
+from bench_core.rollout.rollout import Monomial
 from percnn_torch.network import InitialStateGenerator, Task, generator_metric, minimise
 from percnn_torch.network.fused import fused_rollout
 

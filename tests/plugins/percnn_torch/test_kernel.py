@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bench_core import Equation, Fields, Grid
-from bench_core.data.solver import solve
-from percnn_torch.kernel import compiler
-from percnn_torch.kernel.rollout import Rollout
-from percnn_torch.kernel.schemes import EULER, MIDPOINT, RK4, ROSENBROCK
+from bench_core.rollout import compiler
+from bench_core.rollout.rollout import Rollout
+from bench_core.rollout.schemes import EULER, MIDPOINT, RK4, ROSENBROCK
+from bench_core.solvers.runge_kutta import solve
 
 SIDES = {
     1: {"u": "0.3*u_xx - u*u_x + 0.2*v^2 - 0.05*u_xxxx", "v": "0.2*v_xx + 0.1*u_xxx - u*v^2 + 0.1*v*u_xx + 0.3"},

@@ -6,10 +6,10 @@ import pytest
 
 from bench_core import Context, Equation, Fields, Grid, Library, Problem, Registry
 from bench_core.metrics import relative_l2
-from percnn_torch.plus.model import Data, Fit, Model
-from percnn_torch.plus.quadratic import linearise, sensitivities
-from percnn_torch.plus.subsets import best_subsets
-from percnn_torch.units import Units
+from bench_core.rollout.units import Units
+from percnn_plus.model import Data, Fit, Model
+from percnn_plus.quadratic import linearise, sensitivities
+from percnn_plus.subsets import best_subsets
 
 
 def discover(problem, seed=0, threads=1):

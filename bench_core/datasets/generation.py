@@ -1,0 +1,66 @@
+"""From a dataset's definition to its clean solution, and on to the problem that methods are given."""
+
+import hashlib
+import io
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bench_core.datasets.definition import Dataset
+from bench_core.domain.fields import Fields
+from bench_core.errors import InputError
+from bench_core.files import write_atomically
+from bench_core.paths import cache_dir
+from bench_core.solvers.runge_kutta import solve
+from bench_core.spec.problem import Problem
+
+
+def clean_solution(dataset: Dataset) -> Fields:
+    """Every recorded step on the fine grid. It is cached on disk; a damaged or unwritable cache only costs time."""
+    time = dataset.time
+    definition = dataset.model_dump_json(include={"equation", "parameters", "domain", "initial", "random", "time"})
+    path = cache_dir("solutions") / f"{hashlib.sha256(_solver_source() + definition.encode()).hexdigest()[:24]}.npz"
+    with suppress(Exception), path.open("rb") as stream:  # Damage can make numpy and zipfile raise nearly anything.
+        stored = np.load(stream)
+        return Fields(stored["t"], dataset.grid, dataset.fields, stored["values"])
+
+    try:
+        solution = solve(dataset.truth, dataset.grid, dataset.initial_state(), time.step, time.recorded, time.dropped)
+    except InputError as error:
+        raise InputError(f"dataset {dataset.name}: {error}") from error
+    content = io.BytesIO()
+    np.savez(content, t=solution.t, values=solution.values)
+    with suppress(OSError):
+        write_atomically(path, content.getvalue())
+    return solution
+
+
+@cache
+def _solver_source() -> bytes:
+    here = Path(__file__).parent
+    files = [here / f"{name}.py" for name in ("solver", "stencils", "initial_state", "definition")]
+    files += [here.parent / "equations" / f"{name}.py" for name in ("terms", "parsing")]
+    return b"".join(file.read_bytes() for file in files)
+
+
+def at_sensors(dataset: Dataset, solution: Fields) -> Fields:
+    """The clean solution at the sensors' points and times."""
+    space, time, grid = dataset.sampling.space, dataset.sampling.time, solution.grid
+    values = solution.values[:-1:time, :, *[slice(None, None, space)] * grid.ndim].copy()
+    sensors = replace(grid, shape=values.shape[2:], spacing=tuple(h * space for h in grid.spacing))
+    return Fields(solution.t[:-1:time].copy(), sensors, solution.names, values)
+
+
+def make_problem(dataset: Dataset, noise: float = 0, seed: int = 0, solution: Fields | None = None) -> Problem:
+    """Measure the solution with Gaussian noise of `noise` percent of each field's standard deviation."""
+    if not 0 <= noise < np.inf or seed < 0:
+        raise InputError(f"the noise level and the seed must be 0 or more, not {noise} and {seed}")
+    solution = solution or clean_solution(dataset)
+    clean = at_sensors(dataset, solution)
+    spread = np.array([solution[name].std() for name in solution.names]).reshape(-1, *[1] * clean.grid.ndim)
+    values = clean.values + noise / 100 * spread * np.random.default_rng(seed).normal(size=clean.values.shape)
+    measurements = replace(clean, values=values)
+    return Problem(measurements, dataset.candidates, dataset.known, dataset.sampling.space, dataset.sampling.time)

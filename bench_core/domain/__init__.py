@@ -1,0 +1,1 @@
+"""Where an equation holds: grids, boundary conditions, stencils, and fields on a grid."""

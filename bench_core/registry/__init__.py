@@ -1,0 +1,1 @@
+"""Finding and loading the installed methods, datasets and metrics."""

@@ -1,0 +1,137 @@
+"""The methods, datasets and metrics that are installed, found through entry points."""
+
+import sys
+from collections.abc import Iterable
+from contextlib import redirect_stdout, suppress
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, Self
+
+from bench_core.datasets.definition import Dataset, load_dataset
+from bench_core.errors import InputError
+from bench_core.paths import shipped
+from bench_core.registry.loading import DISTRIBUTION, ENTRY_POINT_GROUP, Unfit, offers, try_elsewhere
+from bench_core.spec.hooks import Metric
+from bench_core.spec.method import Method
+
+PAPER_DATASETS = ("burgers", "lambda-omega", "gray-scott")
+BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
+"""These names stay reserved even when their plugin cannot load, since published figures are attached to them."""
+_COLUMNS = (
+    *("method", "dataset", "noise", "seed", "budget", "status", "rel_l2", "precision", "recall"),
+    *("field_error", "seconds", "peak_mb", "equation", "message"),
+)
+
+
+def canonical(name: str) -> str:
+    """The usual spelling of a method's or dataset's name."""
+    return name.strip().lower().replace("_", "-")
+
+
+def find_name(name: str, names: Iterable[str]) -> str | None:
+    """The one of `names` that differs from `name` only in letter case, underscores and hyphens."""
+    wanted = canonical(name).replace("-", "")
+    return next((known for known in names if canonical(known).replace("-", "") == wanted), None)
+
+
+@dataclass(frozen=True)
+class PluginFailure:
+    """A plugin that was left out, wholly or in part."""
+
+    plugin: str
+    cause: str
+
+
+@dataclass
+class Registry:
+    """Everything by the name that its plugin gave it."""
+
+    methods: dict[str, Method] = field(default_factory=dict)
+    datasets: dict[str, Path] = field(default_factory=dict)
+    metrics: dict[str, Metric] = field(default_factory=dict)
+    failures: list[PluginFailure] = field(default_factory=list)
+
+    @classmethod
+    def load(cls) -> Self:
+        """The shipped datasets and every installed plugin, the built-in ones first. No plugin can make this fail."""
+        files = {path.stem: path for path in sorted(shipped("datasets").glob("*.toml"))}
+        registry = cls(datasets={name: files[name] for name in PAPER_DATASETS} | files)
+        for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda e: (not _built_in(e), e.name, e.value)):
+            registry._add_plugin(entry)
+        return registry
+
+    def method(self, name: str) -> Method:
+        """A method by name. `A+B` is A's reconstructor with B's discoverer and B's refiner."""
+        first, paired, second = name.partition("+")
+        if not paired:
+            return self._single_method(name)
+        a, b = self._single_method(first), self._single_method(second)
+        return Method(
+            name=f"{a.name}+{b.name}",
+            reconstructor=a.reconstructor,
+            discoverer=b.discoverer,
+            refiner=b.refiner,
+            description=f"The reconstructor of {a.name} with the discoverer of {b.name}",
+            notes={**b.notes, **a.notes},
+        )
+
+    def dataset(self, name: str | Path) -> Dataset:
+        """A dataset by name, or by the path of its TOML file."""
+        if known := find_name(str(name), self.datasets):
+            return load_dataset(self.datasets[known]).model_copy(update={"name": known})
+        if Path(name).suffix.lower() == ".toml" or Path(name).is_file():
+            return self._named_apart(load_dataset(Path(name).expanduser()))
+        raise self._unknown("dataset", str(name), [*self.datasets, "or the path of a TOML file"])
+
+    def _named_apart(self, own: Dataset) -> Dataset:
+        """Only a true copy shares an installed dataset's name, and with it the published figures and stored cells."""
+        name, labels = own.name, {"name", "title"}
+        while known := find_name(name, self.datasets):
+            with suppress(InputError):  # An unusable file is no original.
+                original = self.dataset(known)
+                if original.model_dump_json(exclude=labels) == own.model_dump_json(exclude=labels):
+                    return original
+            name = f"{known}-custom"
+        return own.model_copy(update={"name": name})
+
+    def _single_method(self, name: str) -> Method:
+        if known := find_name(name, self.methods):
+            return self.methods[known]
+        raise self._unknown("method", name, self.methods)
+
+    def _unknown(self, kind: str, name: str, choices: Iterable[str]) -> InputError:
+        failed = "".join(f"; plugin {failure.plugin} did not load: {failure.cause}" for failure in self.failures)
+        return InputError(f"unknown {kind} {name!r}; the choices are {', '.join(choices)}{failed}")
+
+    def _add_plugin(self, entry: EntryPoint) -> None:
+        try:
+            if not _built_in(entry) and entry.module not in sys.modules:
+                try_elsewhere(entry)
+            with redirect_stdout(sys.stderr):  # Standard output is for results, whatever a plugin prints.
+                methods, datasets, metrics = offers(entry)
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, Unfit) else f"{type(error).__name__}: {error}"
+            self.failures.append(PluginFailure(entry.name, " ".join(cause.split())))
+            return
+
+        def add(kind: str, table: dict[str, Any], name: str, item: object, reserved: Iterable[str] = ()) -> None:
+            if not name or name != name.strip() or not name.isprintable() or set(name) & set("+,"):
+                cause = f"the {kind} name {name!r} must be one line without '+', ',' or outer spaces"
+            elif find_name(name, ["all", *reserved, *table]):
+                cause = f"the {kind} name {name!r} is already taken"
+            else:
+                table[name] = item
+                return
+            self.failures.append(PluginFailure(entry.name, cause))
+
+        for method in methods:
+            add("method", self.methods, method.name, method, () if _built_in(entry) else BUILT_IN_METHODS)
+        for path in datasets:
+            add("dataset", self.datasets, path.stem, path)
+        for metric in metrics:
+            add("metric", self.metrics, metric.name, metric, _COLUMNS)
+
+
+def _built_in(entry: EntryPoint) -> bool:
+    return entry.dist is not None and canonical(entry.dist.name) == DISTRIBUTION

@@ -1,0 +1,1 @@
+"""The reference solvers behind datasets and simulations. They share no code with any method's time stepping."""

@@ -1,0 +1,41 @@
+"""The parts of `percnn-plus` and their settings."""
+
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from bench_core import Context, Discoverer, Discovery, Problem, Reconstruction, Reconstructor
+
+_EFFORT = Field(1.0, ge=0.2, le=10, description="Scales every count of iterations and of search rounds")
+_BUDGETS = {"quick": {"effort": 0.4}, "paper": {"effort": 2.0}}
+
+
+class NudgedRollout(Reconstructor):
+    """Fits the simple part of the library and the fine initial state under nudging."""
+
+    budgets = _BUDGETS
+    requires = ("numba",)
+    handles_gaps = True
+
+    effort: float = _EFFORT
+
+    def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
+        from percnn_plus import stages
+
+        with threadpool_limits(1):  # The cores are spent on whole rollouts, and idle BLAS threads would spin.
+            return stages.reconstruct(problem, context, self.effort)
+
+
+class RolloutSearch(Discoverer):
+    """Chooses the terms whose rollout best explains the measurements."""
+
+    budgets = _BUDGETS
+    requires = ("numba",)
+    handles_gaps = True
+
+    effort: float = _EFFORT
+
+    def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
+        from percnn_plus import stages
+
+        with threadpool_limits(1):
+            return stages.discover(problem, reconstruction, context, self.effort)
