@@ -8,38 +8,46 @@ from typing import TYPE_CHECKING
 
 from bench_core.datasets.definition import Dataset, load_dataset
 from bench_core.datasets.generation import clean_solution, make_problem
+from bench_core.domain.boundaries import Boundary, Condition, continued, continued_on_all_sides
 from bench_core.domain.fields import Fields
-from bench_core.domain.grid import Boundary, Grid
-from bench_core.domain.stencils import central_weights, differentiate, stencil
+from bench_core.domain.grid import Grid
+from bench_core.domain.mask import Mask
+from bench_core.domain.stencils import differentiate, stencil
+from bench_core.domain.weights import central_weights, difference_weights
 from bench_core.equations.equation import Equation
+from bench_core.equations.factors import Coordinate, Derivative, Function, Input, Power
 from bench_core.equations.library import Library
-from bench_core.equations.terms import Derivative, Term, diffusion
+from bench_core.equations.terms import Term, diffusion
 from bench_core.errors import InputError, Skip
 from bench_core.files import write_atomically
 from bench_core.observations.gaps import fill_gaps
-from bench_core.observations.noise import estimate_noise
+from bench_core.observations.noise import NoiseModel, Uncertainties, WhiteNoise, estimate_noise
+from bench_core.observations.operators import AtPoints, ObservationOperator, OnGrid
+from bench_core.observations.runs import Observations, Run
+from bench_core.observations.smoothing import smoothed
 from bench_core.paths import cache_dir
 from bench_core.registry.catalogue import Registry
-from bench_core.regression import Stridge, stridge
+from bench_core.regression.thresholding import stridge
 from bench_core.regression.weak_form import WeakForm, weak_form
+from bench_core.spec.capabilities import Capabilities
 from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
 from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
 from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
+from bench_core.spec.stridge import Stridge
+from bench_core.threads import each
 
 # Only a user's own data need these, so `--help`, `list` and the runner's workers do not wait for them.
 _ON_DEMAND = {
     **dict.fromkeys(("Reading", "read_arrays", "read_file"), "bench_core.observations.readers"),
     "discover": "bench_core.discovery.pipeline",
-    "Result": "bench_core.discovery.result",
-    "load_result": "bench_core.discovery.storage",
+    **dict.fromkeys(("Result", "load_result"), "bench_core.discovery.result"),
 }
 
 if TYPE_CHECKING:
     from bench_core.discovery.pipeline import discover
-    from bench_core.discovery.result import Result
-    from bench_core.discovery.storage import load_result
+    from bench_core.discovery.result import Result, load_result
     from bench_core.observations.readers import Reading, read_arrays, read_file
 else:
 
@@ -55,22 +63,34 @@ else:
 __all__ = [
     "SPEC_VERSION",
     "AsMeasured",
+    "AtPoints",
     "Boundary",
     "Budget",
+    "Capabilities",
+    "Condition",
     "Context",
+    "Coordinate",
     "Dataset",
     "Derivative",
     "Discoverer",
     "Discovery",
     "Equation",
     "Fields",
+    "Function",
     "Grid",
+    "Input",
     "InputError",
     "Library",
+    "Mask",
     "Method",
     "Metric",
+    "NoiseModel",
+    "ObservationOperator",
+    "Observations",
+    "OnGrid",
     "Outcome",
     "Points",
+    "Power",
     "Problem",
     "Reading",
     "Reconstruction",
@@ -79,16 +99,23 @@ __all__ = [
     "Registry",
     "Result",
     "Rival",
+    "Run",
     "Skip",
     "Stridge",
     "Term",
+    "Uncertainties",
     "WeakForm",
+    "WhiteNoise",
     "cache_dir",
     "central_weights",
     "clean_solution",
+    "continued",
+    "continued_on_all_sides",
+    "difference_weights",
     "differentiate",
     "diffusion",
     "discover",
+    "each",
     "estimate_noise",
     "fill_gaps",
     "hookimpl",
@@ -97,6 +124,7 @@ __all__ = [
     "make_problem",
     "read_arrays",
     "read_file",
+    "smoothed",
     "stencil",
     "stridge",
     "weak_form",

@@ -57,7 +57,8 @@ def discover(
 ) -> None:
     """Find the equation behind your own measurements, and say whether it explains them."""
     from bench_core.discovery import pipeline
-    from bench_core.discovery.storage import check_replaceable, check_writable
+    from bench_core.discovery.output_folders import check_writable
+    from bench_core.discovery.storage import check_replaceable
 
     if out is not None:
         out = out.expanduser()

@@ -10,7 +10,7 @@ from bench_core.studies import STUDIES
 
 
 def list_command() -> None:
-    """Show the methods with their settings, the datasets and the studies, and why any plugin did not load."""
+    """Show the methods, what they take and their settings; the datasets and studies; and why a plugin did not load."""
     registry = Registry.load()
     sections = {
         "Methods (change a setting with --set METHOD.SETTING=VALUE)": [
@@ -26,6 +26,7 @@ def list_command() -> None:
 
 def _method_lines(method: Method) -> Iterator[str]:
     yield f"{method.name}: {method.description}" if method.description else method.name
+    yield f"    Takes: {method.capabilities}" + "; gaps" * method.handles_gaps
     declared = {name: info for part in method.parts.values() for name, info in type(part).model_fields.items()}
     rows = (
         (f"{name} = {value if isinstance(value, str) else json.dumps(value)}", declared[name].description or "")

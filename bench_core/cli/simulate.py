@@ -25,8 +25,10 @@ def simulate(
     ] = None,
 ) -> None:
     """Integrate a stored equation, from its fitted state or from a new one."""
+    from bench_core.discovery.output_folders import check_writable, write_together
     from bench_core.discovery.pictures import simulation_picture
-    from bench_core.discovery.storage import FILES, check_writable, load_result, native_form, write_together
+    from bench_core.discovery.result import load_result
+    from bench_core.discovery.storage import FILES, native_form
 
     folder = folder.expanduser()
     result = load_result(folder)
@@ -50,5 +52,5 @@ def simulate(
         f"{' × '.join(map(str, fields.grid.shape))} points with a {fields.grid.boundary} boundary, "
         f"are in {out} and {picture}."
     )
-    if fields.grid.boundary == "data" and (initial or fields.t[-1] > result.measurements.t[-1]):
+    if "data" in fields.grid.boundary and (initial or fields.t[-1] > result.measurements.t[-1]):
         print("The edges follow the given frames, and after the last one keep their values.", file=sys.stderr)

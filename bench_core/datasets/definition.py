@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,8 +19,10 @@ from pydantic import (
 )
 
 from bench_core.datasets.initial_state import initial_state
+from bench_core.domain.boundaries import FromData
 from bench_core.domain.grid import Grid
-from bench_core.equations.equation import Equation
+from bench_core.equations.equation import Equation, check_velocities
+from bench_core.equations.factors import AXES
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
@@ -44,15 +47,21 @@ class Domain(_Section):
     upper: tuple[float, ...]
     points: tuple[PositiveInt, ...]
     """Distinct points per axis."""
-    boundary: Literal["periodic", "zero-flux"] = "periodic"
+    boundary: str = "periodic"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not len(self.lower) == len(self.upper) == len(self.points) or len(self.points) not in (1, 2):
-            raise ValueError("lower, upper and points need one entry for each of one or two axes")
+        if not len(self.lower) == len(self.upper) == len(self.points) or not 1 <= len(self.points) <= len(AXES):
+            raise ValueError("lower, upper and points need one entry for each of one to three axes")
         if min(self.points) < 8 or any(a >= b for a, b in zip(self.lower, self.upper, strict=True)):
             raise ValueError("each axis needs at least 8 points, and lower below upper")
+        if FromData() in chain(*self.grid.sides):
+            raise ValueError("a dataset has no data for its edges to follow; use periodic, zero-flux or fixed")
         return self
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.spanning(self.lower, self.upper, self.points, self.boundary)
 
 
 class Time(_Section):
@@ -78,6 +87,8 @@ class Candidates(_Section):
     derivatives: tuple[str, ...] | None = None
     known: dict[str, tuple[str, ...]] = {}
     """Terms that every method is told are present. They join the library."""
+    terms: tuple[str, ...] = ()
+    """Further candidates for every field."""
 
 
 class Dataset(_Section):
@@ -93,15 +104,19 @@ class Dataset(_Section):
     library: Candidates = Field(default_factory=Candidates)
     settings: dict[str, dict[str, Any]] = {}
     """For a method, the settings that the benchmark hands it on this system."""
+    time_order: dict[str, Literal[1, 2]] = {}
+    """The fields whose `equation` gives u_tt. Methods are told."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         fields = ", ".join(self.fields)
         if not all(name.isidentifier() for name in self.fields) or self.parameters.keys() & self.equation.keys():
             raise ValueError(f"the fields ({fields}) need plain names that differ from the parameters'")
-        if set(self.initial) != set(self.fields) or not set(self.library.known) <= set(self.fields):
+        if set(self.initial) - set(self._velocities) != set(self.fields) or not set(self.library.known) <= set(
+            self.fields
+        ):
             raise ValueError(f"[initial] must name each field, and [library.known] no others; the fields are {fields}")
-        intervals = [n if self.grid.periodic else n - 1 for n in self.domain.points]
+        intervals = list(self.grid.intervals)
         if any(n % self.sampling.space or n < 4 * self.sampling.space for n in intervals):
             raise ValueError(f"sampling.space must divide each axis' intervals {intervals} into at least 4 parts")
         if self.time.recorded < 5 * self.sampling.time:
@@ -112,7 +127,8 @@ class Dataset(_Section):
             )
         if not self.truth.flat:
             raise ValueError("the equation has no terms")
-        _ = self.candidates, self.initial_state()
+        check_velocities(self.candidates.all_terms, self.time_order)
+        self.initial_state()
         return self
 
     @property
@@ -121,30 +137,32 @@ class Dataset(_Section):
 
     @property
     def grid(self) -> Grid:
-        domain = self.domain
-        ends = 0 if domain.boundary == "periodic" else 1
-        axes = zip(domain.lower, domain.upper, domain.points, strict=True)
-        return Grid(domain.points, tuple((b - a) / (n - ends) for a, b, n in axes), domain.lower, domain.boundary)
+        return self.domain.grid
 
     @property
     def truth(self) -> Equation:
-        return Equation.parse(self.equation, self.parameters, self.grid.ndim)
+        return Equation.parse(self.equation, self.parameters, self.grid.ndim, time_order=self.time_order)
 
     @property
     def known(self) -> dict[str, tuple[Term, ...]]:
-        return {
-            field: tuple(Term.parse(name, self.fields, self.grid.ndim) for name in names)
-            for field, names in self.library.known.items()
-        }
+        return {field: self._terms(names) for field, names in self.library.known.items()}
 
     @property
     def candidates(self) -> Library:
         library = Library.build(self.fields, self.grid.ndim, self.library.degree, self.library.derivatives)
-        return library.including(self.known)
+        return library.including(dict.fromkeys(self.fields, self._terms(self.library.terms))).including(self.known)
 
     def initial_state(self) -> np.ndarray:
-        formulas = [self.initial[field] for field in self.fields]
+        """(row, *grid.shape): the fields, then the velocity of each second-order one, which is zero unless given."""
+        formulas = [self.initial.get(name, "0") for name in (*self.fields, *self._velocities)]
         return initial_state(formulas, self.grid, self.parameters, self.random.seed, self.random.modes)
+
+    @property
+    def _velocities(self) -> list[str]:
+        return [f"{field}_t" for field in self.fields if self.time_order.get(field) == 2]
+
+    def _terms(self, names: tuple[str, ...]) -> tuple[Term, ...]:
+        return tuple(Term.parse(name, self.fields, self.grid.ndim) for name in names)
 
 
 def load_dataset(path: str | Path) -> Dataset:

@@ -13,6 +13,7 @@ from bench_core.datasets.definition import Dataset
 from bench_core.domain.fields import Fields
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
+from bench_core.observations.noise import WhiteNoise
 from bench_core.paths import cache_dir
 from bench_core.solvers.runge_kutta import solve
 from bench_core.spec.problem import Problem
@@ -21,7 +22,9 @@ from bench_core.spec.problem import Problem
 def clean_solution(dataset: Dataset) -> Fields:
     """Every recorded step on the fine grid. It is cached on disk; a damaged or unwritable cache only costs time."""
     time = dataset.time
-    definition = dataset.model_dump_json(include={"equation", "parameters", "domain", "initial", "random", "time"})
+    definition = dataset.model_dump_json(
+        include={"equation", "parameters", "domain", "initial", "random", "time", "time_order"}
+    )
     path = cache_dir("solutions") / f"{hashlib.sha256(_solver_source() + definition.encode()).hexdigest()[:24]}.npz"
     with suppress(Exception), path.open("rb") as stream:  # Damage can make numpy and zipfile raise nearly anything.
         stored = np.load(stream)
@@ -40,9 +43,10 @@ def clean_solution(dataset: Dataset) -> Fields:
 
 @cache
 def _solver_source() -> bytes:
-    here = Path(__file__).parent
-    files = [here / f"{name}.py" for name in ("solver", "stencils", "initial_state", "definition")]
-    files += [here.parent / "equations" / f"{name}.py" for name in ("terms", "parsing")]
+    core = Path(__file__).parents[1]
+    files = sorted(
+        path for name in ("equations", "domain", "solvers", "datasets") for path in (core / name).glob("*.py")
+    )
     return b"".join(file.read_bytes() for file in files)
 
 
@@ -60,7 +64,8 @@ def make_problem(dataset: Dataset, noise: float = 0, seed: int = 0, solution: Fi
         raise InputError(f"the noise level and the seed must be 0 or more, not {noise} and {seed}")
     solution = solution or clean_solution(dataset)
     clean = at_sensors(dataset, solution)
-    spread = np.array([solution[name].std() for name in solution.names]).reshape(-1, *[1] * clean.grid.ndim)
-    values = clean.values + noise / 100 * spread * np.random.default_rng(seed).normal(size=clean.values.shape)
+    spread = np.array([solution[name].std() for name in solution.names])
+    values = clean.values + WhiteNoise(noise / 100 * spread).draw(np.random.default_rng(seed), clean.values.shape)
     measurements = replace(clean, values=values)
-    return Problem(measurements, dataset.candidates, dataset.known, dataset.sampling.space, dataset.sampling.time)
+    sampling, orders = dataset.sampling, dict(dataset.time_order)
+    return Problem(measurements, dataset.candidates, dataset.known, sampling.space, sampling.time, time_order=orders)

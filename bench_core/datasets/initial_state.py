@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bench_core.domain.grid import Grid
+from bench_core.equations.factors import FUNCTIONS
+from bench_core.equations.parsing import syntax_tree
 from bench_core.errors import InputError
 
-_FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tan", "tanh", "cosh", "sinh", "exp", "sqrt", "abs")}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -32,8 +33,8 @@ def initial_state(
 ) -> np.ndarray:
     """One formula per field, evaluated on the grid. `seed` and `modes` fix the random fields W1, W2, ..."""
     names: dict[str, Any] = {"pi": np.pi}
-    names.update(zip("xy", np.meshgrid(*grid.coordinates, indexing="ij"), strict=False))
-    names.update(zip("ij", np.indices(grid.shape, float), strict=False))
+    names.update(zip(grid.axes, np.meshgrid(*grid.coordinates, indexing="ij"), strict=False))
+    names.update(zip("ijk", np.indices(grid.shape, float), strict=False))
     if grid.ndim == 2:
         names.update(r=np.hypot(names["x"], names["y"]), theta=np.arctan2(names["y"], names["x"]))
     rng = np.random.default_rng(seed)
@@ -45,12 +46,11 @@ def initial_state(
     state = np.empty((len(formulas), *grid.shape))
     for index, formula in enumerate(formulas):
         try:
-            tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
             with np.errstate(all="ignore"):
-                state[index] = _evaluate(tree.body, names)
+                state[index] = _evaluate(syntax_tree(formula), names)
         except InputError:
             raise
-        except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
+        except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
             raise InputError(f"cannot read the formula {formula!r}") from error
         if not np.isfinite(state[index]).all():
             raise InputError(f"the formula {formula!r} is not finite everywhere")
@@ -58,7 +58,10 @@ def initial_state(
 
 
 def _random_modes(grid: Grid, modes: int, rng: np.random.Generator) -> np.ndarray:
-    """Sines and cosines with standard normal weights, scaled to a peak of 1."""
+    """Σ_m a_m sin(2π m·s) + b_m cos(2π m·s) over |m_i| ≤ `modes`, with s = index / points, scaled to a peak of 1.
+
+    The weights are standard normal.
+    """
     turns = [np.arange(n) / n for n in grid.shape]
     waves = np.array(list(product(range(-modes, modes + 1), repeat=grid.ndim)))
     sine, cosine = rng.normal(size=(len(waves), 2)).T
@@ -74,8 +77,8 @@ def _evaluate(node: ast.expr, names: Mapping[str, Any]) -> np.ndarray:
             return np.asarray(number, float)
         case ast.Name(id=name) if name in names:
             return np.asarray(names[name], float)
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
-            return _FUNCTIONS[name](_evaluate(argument, names))
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
+            return FUNCTIONS[name](_evaluate(argument, names))
         case ast.UnaryOp() if type(node.op) in _OPERATORS:
             return _OPERATORS[type(node.op)](_evaluate(node.operand, names))
         case ast.BinOp() if type(node.op) in _OPERATORS:
@@ -87,5 +90,5 @@ def _evaluate(node: ast.expr, names: Mapping[str, Any]) -> np.ndarray:
                 holds = holds * _OPERATORS[type(op)](left, right)
             return holds
     raise InputError(
-        f"cannot use {ast.unparse(node)!r} in a formula; the choices are {', '.join([*names, *_FUNCTIONS])}"
+        f"cannot use {ast.unparse(node)!r} in a formula; the choices are {', '.join([*names, *FUNCTIONS])}"
     )

@@ -1,8 +1,11 @@
 """Turns a user's options into the problem that a method is given."""
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 from bench_core.domain.fields import Fields
+from bench_core.equations.equation import check_velocities
+from bench_core.equations.factors import AXES
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
@@ -30,9 +33,10 @@ def state_problem(
     present = _known_terms(known, fields, ndim)
     operators = None if derivatives is None else _operators(derivatives, ndim)
     library = Library.build(fields, ndim, degree, operators).including(present)
-    for term in library.all_terms:
-        if term.derivative and term.derivative.order > MAX_ORDER:
-            raise InputError(f"{term.derivative} is of order {term.derivative.order}; the highest is {MAX_ORDER}")
+    for derivative in (derivative for term in library.all_terms for derivative in term.derivatives):
+        if derivative.order > MAX_ORDER:
+            raise InputError(f"{derivative} is of order {derivative.order}; the highest is {MAX_ORDER}")
+    check_velocities(library.all_terms, {})
     return Problem(measurements, library, present, refine)
 
 
@@ -45,7 +49,7 @@ def _operators(derivatives: Names | int, ndim: int) -> list[str]:
         return names
     if (highest := int(names[0])) > MAX_ORDER:
         raise InputError(f"derivatives up to order {highest} were asked for; the highest is {MAX_ORDER}")
-    return ["x" * (n - y) + "y" * y for n in range(1, highest + 1) for y in range(n + 1 if ndim == 2 else 1)]
+    return ["".join(axes) for n in range(1, highest + 1) for axes in combinations_with_replacement(AXES[:ndim], n)]
 
 
 def _known_terms(known: Names, fields: Sequence[str], ndim: int) -> dict[str, tuple[Term, ...]]:

@@ -1,6 +1,7 @@
 """The states from which a simulation starts."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,11 +25,16 @@ from bench_core.regression.weak_form import Windows
 def denoised(measurements: Fields) -> Fields:
     """The measurements with their gaps filled, and without the wavenumbers that hold only noise."""
     windows = Windows(measurements, (), np.random.default_rng(0))
-    return replace(measurements, t=windows.t, values=windows.low_pass(windows.values))
+    return replace(
+        measurements, t=windows.t, values=np.where(measurements.grid.inside, windows.low_pass(windows.values), np.nan)
+    )
 
 
-def new_start(initial: Any, measured: Fields) -> Fields:
-    """A single state, or measurements in any form that `discover` reads, with the fields and boundary of `measured`."""
+def new_start(initial: Any, measured: Fields, moving: Sequence[str] = ()) -> Fields:
+    """A single state, or measurements in any form that `discover` reads, with the fields and boundary of `measured`.
+
+    It keeps `u_t` too, if that is given for a field u among the `moving` ones, which are of second order.
+    """
     boundary = measured.grid.boundary
     if isinstance(initial, Fields):
         start = initial
@@ -44,12 +50,20 @@ def new_start(initial: Any, measured: Fields) -> Fields:
     if not set(measured.names) <= set(start.names) or start.grid.ndim != measured.grid.ndim:
         found, needed = (f"{', '.join(one.names)} in {one.grid.ndim}D" for one in (start, measured))
         raise InputError(f"the initial state has {found}, but the equation needs {needed}")
-    values = np.stack([fill_gaps(start[name].astype(float)) for name in measured.names], axis=1)
-    return replace(start, names=measured.names, values=values)
+    grid = start.grid
+    if measured.grid.mask and not grid.mask:
+        if grid.shape != measured.grid.shape:
+            raise InputError(f"the domain has a mask, so an initial state needs its {measured.grid.shape} points")
+        grid = replace(grid, mask=measured.grid.mask)
+    names = (
+        *measured.names,
+        *(f"{name}_t" for name in measured.names if f"{name}_t" in start.names and name in moving),
+    )
+    return Fields(start.t, grid, names, np.stack([fill_gaps(start[name].astype(float)) for name in names], axis=1))
 
 
 def _single_state(variables: list[Variable], measured: Fields) -> Fields | None:
-    """One array per field with the axes (x) or (x, y), or None if the variables hold several times."""
+    """One array per field with the space axes, or None if the variables hold several times."""
     old, roles = measured.grid, {role_of(variable.name): variable for variable in variables if variable.numeric}
     times = np.unique(roles["t"].load()) if "t" in roles else measured.t[:1]
     if len(times) > 1:
@@ -57,19 +71,20 @@ def _single_state(variables: list[Variable], measured: Fields) -> Fields | None:
     states = {v.name: v for v in variables if v.numeric and len(v.lengths) == old.ndim and not role_of(v.name)}
     if len(states) == len(measured.names) == 1:
         states = dict(zip(measured.names, states.values(), strict=True))
-    if not set(measured.names) <= set(states) or len({states[name].lengths for name in measured.names}) > 1:
-        axes = ", ".join("xy"[: old.ndim])
+    names = tuple(dict.fromkeys([*measured.names, *(f"{name}_t" for name in measured.names if f"{name}_t" in states)]))
+    if not set(names) <= set(states) or len({states[name].lengths for name in names}) > 1:
+        axes = ", ".join(old.axes)
         raise InputError(
             f"an initial state needs arrays {', '.join(measured.names)} of one shape, with the axes ({axes})"
         )
-    values = np.array([states[name].load() for name in measured.names])
+    values = np.array([states[name].load() for name in names])
     if np.iscomplexobj(values) or np.isinf(values).any() or min(values.shape[1:]) < MIN_POINTS:
         raise InputError(f"an initial state needs real, finite values on at least {MIN_POINTS} points along each axis")
 
     lines = []
-    for axis, (name, n) in enumerate(zip("xy", values.shape[1:], strict=False)):
-        length = old.spacing[axis] * (old.shape[axis] - (not old.periodic))
-        line: tuple[float, float] | None = (old.origin[axis], length / (n - (not old.periodic)))
+    for axis, (name, n) in enumerate(zip(old.axes, values.shape[1:], strict=True)):
+        length, periodic = old.spacing[axis] * old.intervals[axis], old.periodic_axes[axis]
+        line: tuple[float, float] | None = (old.origin[axis], length / (n - (not periodic)))
         if name in roles:
             points = roles[name].load().astype(float)
             line = (
@@ -81,10 +96,8 @@ def _single_state(variables: list[Variable], measured: Fields) -> Fields | None:
             raise InputError(
                 f"{name} must hold {n} evenly spaced, increasing values, one for each point along that axis"
             )
-        if old.periodic and abs((n - 1) * line[1] - length) < 1e-2 * line[1]:  # The end repeats the start.
+        if periodic and abs((n - 1) * line[1] - length) < 1e-2 * line[1]:  # The end repeats the start.
             values = values.take(range(n - 1), 1 + axis)
         lines.append(line)
     origin, spacing = zip(*lines, strict=True)
-    return Fields(
-        times.astype(float), Grid(values.shape[1:], spacing, origin, old.boundary), measured.names, values[None]
-    )
+    return Fields(times.astype(float), Grid(values.shape[1:], spacing, origin, old.boundary), names, values[None])

@@ -13,6 +13,7 @@ _GAP_COLOUR = "0.6"
 
 def fit_picture(data: Fields, model: Fields, source: str, title: str) -> bytes:
     """Data, model and residual side by side: a row for each field and, in 2D, for its first, middle and last frame."""
+    model, data = model.middle_plane(), data.middle_plane()
     covered = np.flatnonzero(
         (data.t > model.t[0] - 1e-6 * np.ptp(data.t)) & (data.t < model.t[-1] + 1e-6 * np.ptp(data.t))
     )
@@ -37,6 +38,7 @@ def fit_picture(data: Fields, model: Fields, source: str, title: str) -> bytes:
 
 def simulation_picture(fields: Fields, title: str) -> bytes:
     """A row for each field: in 2D, four frames from first to last."""
+    fields = fields.middle_plane()
     frames: Sequence[int | None] = [None] if fields.grid.ndim == 1 else _spread(len(fields.t), 4)
     figure, rows = _figure(len(fields.names), len(frames), title)
     for panels, name in zip(rows, fields.names, strict=True):

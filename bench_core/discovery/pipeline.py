@@ -62,9 +62,9 @@ def discover(
 
     found, estimate = outcome.discovery, outcome.fields
     equation = _checked(found.equation, measurements.names)
-    if estimate is not None and not np.isfinite(estimate.values).all():
+    if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
         raise ValueError("the reconstructed fields are not finite")
-    explains, warnings = found.explains_data, found.warnings
+    explains, warnings = found.explains_data, (*outcome.concessions, *found.warnings)
     if explains is None:
         cause = unexplained(equation, measurements, context.rng())
         explains = cause is None
@@ -107,4 +107,4 @@ def _checked(equation: Equation, names: tuple[str, ...]) -> Equation:
     for (field, term), coefficient in equation.flat.items():
         if not np.isfinite(coefficient):
             raise ValueError(f"the coefficient of {term} in {field}_t is not finite")
-    return Equation({name: equation.coefficients.get(name, {}) for name in names})
+    return equation.over(names)

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bench_core.discovery.initial_conditions import denoised, new_start
+from bench_core.discovery.pictures import fit_picture
+from bench_core.discovery.storage import Stored, check_replaceable, opened_folder, write_folder
 from bench_core.domain.fields import Fields
-from bench_core.equations.equation import Equation
-from bench_core.equations.terms import Derivative, Term
+from bench_core.equations.equation import Equation, left_side
+from bench_core.equations.terms import Term
 from bench_core.equations.typesetting import Notation, latex
 from bench_core.errors import InputError
 from bench_core.observations.readers.variables import MAX_VALUES
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     import sympy
 
 _PLAIN = Notation(str, "_{}", "^{}", "lap ", " ", "-", " ± ", "×")
+_UNASKED_WORK, _UNASKED_EVALUATIONS = 2e8, (1e4, 2e5)
+"""The simulation in a stored picture gets seconds: this many values computed, within these many evaluations."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,20 +50,10 @@ class Result:
 
     @property
     def expressions(self) -> "dict[str, sympy.Expr]":
-        """Each field's time derivative. A field is a function of the symbols t, x and y, such as `u(t, x)`."""
-        import sympy
+        """Each field's right side. A field is a function of the symbols t, x, y and z, such as `u(t, x)`."""
+        from bench_core.equations.symbolic import right_sides
 
-        ndim = self.measurements.grid.ndim
-        t, *space = sympy.symbols("t x y")[: 1 + ndim]
-
-        def value_of(factor: Derivative) -> sympy.Expr:
-            function = sympy.Function(factor.field)(t, *space)
-            return sympy.Add(*(function.diff(*zip(space, orders, strict=True)) for orders in factor.orders(ndim)))
-
-        return {
-            name: sympy.Add(*(sympy.Mul(value, *map(value_of, term.factors)) for term, value in terms.items()))
-            for name, terms in self.equation.coefficients.items()
-        }
+        return right_sides(self.equation, self.measurements.grid.axes)
 
     @property
     def latex(self) -> str:
@@ -72,19 +66,24 @@ class Result:
         return {
             "method": self.method,
             "equations": self.equation.to_dict(),
+            "time_order": dict(self.equation.time_order),
             "std_errors": None
             if errors is None
             else {f: {str(t): _finite(e) for t, e in errors[f].items()} for f in errors},
             "explains_data": self.explains_data,
-            "rival": rival and {"equations": rival.equation.to_dict(), "margin": _finite(rival.margin)},
+            "rival": rival and _rival_entry(rival, self.equation),
             "warnings": list(self.warnings),
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Store the result for `load_result` and `simulate`, with LaTeX, the fields and a picture."""
-        from bench_core.discovery.storage import save_result
-
-        save_result(self, Path(folder).expanduser())
+        path = Path(folder).expanduser()
+        check_replaceable(path)
+        source, model = self._model()
+        answer = {**self.to_dict(), "notes": self.notes, "options": self.options}
+        title = f"{self.method}: the equation {'explains' if self.explains_data else 'does not explain'} the data"
+        picture = fit_picture(self.measurements, model, source, title)
+        write_folder(path, Stored(answer, self.measurements, model, source), picture, self.latex)
 
     def simulate(self, initial: Any = None, *, until: float | None = None, frames: int | None = None) -> Fields:
         """Integrate the equation from its fitted state, or from `initial`: a path, named arrays or a `Fields`.
@@ -92,7 +91,8 @@ class Result:
         By default it runs as long as the measurements did, with frames as far apart as theirs.
         """
         measured = self.measurements.t
-        start = self._fitted if initial is None else new_start(initial, self.measurements)
+        moving = [name for name, order in self.equation.time_order.items() if order == 2]
+        start = self._fitted if initial is None else new_start(initial, self.measurements, moving)
         begin = float(start.t[0])
         if until is not None and not begin < until < math.inf:
             raise InputError(f"until must be a time after the start, t = {begin:g}, not {until:g}")
@@ -109,12 +109,24 @@ class Result:
     def _fitted(self) -> Fields:
         return self.reconstruction or denoised(self.measurements)
 
+    def _model(self) -> tuple[str, Fields]:
+        """What stands beside the data, and what it is."""
+        if self.reconstruction:
+            return "reconstruction", self.reconstruction
+        start = self._fitted
+        effort = float(np.clip(_UNASKED_WORK / start.values[0].size, *_UNASKED_EVALUATIONS))
+        try:
+            return "simulation", integrate(self.equation, start, start.t, effort)
+        except InputError:
+            return "smoothed data", start
+
     def __str__(self) -> str:
         lines = []
         for name, terms in self.equation.coefficients.items():
             errors = (self.std_errors or {}).get(name, {})
             summands = [_summand(term, value, errors.get(term)) for term, value in terms.items()]
-            lines.append(f"{name}_t = " + ("\n" + " " * (len(name) + 5)).join(summands or ["0"]))
+            left = f"{left_side(name, self.equation.time_order)} = "
+            lines.append(left + ("\n" + " " * len(left)).join(summands or ["0"]))
         bars = "gives no error bars" if self.std_errors is None else "gives ± one standard error"
         lines += [
             "",
@@ -129,6 +141,42 @@ class Result:
         return f"<Result of {self.method}: {self.equation}; explains_data={self.explains_data}>"
 
 
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """A result that `discover --out` or `Result.save` stored."""
+    with opened_folder(Path(folder).expanduser()) as (answer, measurements, reconstruction):
+
+        def by_term(named: Mapping[str, Mapping[str, float | None]]) -> dict[str, dict[Term, float]]:
+            names, ndim = measurements.names, measurements.grid.ndim
+            return {f: {Term.parse(t, names, ndim): _number(x) for t, x in own.items()} for f, own in named.items()}
+
+        orders, errors, rival = answer.get("time_order", {}), answer["std_errors"], answer["rival"]
+        equation = Equation(by_term(answer["equations"]), orders)
+        if not all(map(math.isfinite, equation.flat.values())):
+            raise ValueError("a coefficient is not finite")
+        if rival:
+            rival = Rival(
+                Equation(by_term(rival["equations"]), rival.get("time_order", orders)), _number(rival["margin"])
+            )
+        return Result(
+            method=answer["method"],
+            equation=equation,
+            std_errors=None if errors is None else by_term(errors),
+            explains_data=answer["explains_data"],
+            rival=rival,
+            warnings=tuple(answer["warnings"]),
+            notes=tuple(answer["notes"]),
+            measurements=measurements,
+            reconstruction=reconstruction,
+            options=answer["options"],
+        )
+
+
+def _rival_entry(rival: Rival, winner: Equation) -> dict[str, Any]:
+    entry = {"equations": rival.equation.to_dict(), "margin": _finite(rival.margin)}
+    orders = rival.equation.over(winner.fields).time_order
+    return entry if orders == winner.time_order else entry | {"time_order": dict(orders)}
+
+
 def _summand(term: Term, value: float, error: float | None) -> str:
     coefficient = f"{'-' if value < 0 else '+'} {_PLAIN.number(abs(value), error)}"
     return coefficient if term == Term() else f"{coefficient} {term}"
@@ -137,3 +185,7 @@ def _summand(term: Term, value: float, error: float | None) -> str:
 def _finite(value: float) -> float | None:
     """JSON has no NaN and no infinity."""
     return float(value) if math.isfinite(value) else None
+
+
+def _number(stored: float | None) -> float:
+    return math.inf if stored is None else float(stored)

@@ -13,13 +13,17 @@ _CLEARLY = np.array([[1.5], [1.3]])
 _DISCRETISATION = np.array([[0.05], [0.1]])
 """For each width, the share of the rate of change that a right equation may miss without any noise."""
 _LEAST_EXPLAINED = 0.25
+"""The share of the squared rate of change below which an equation explains next to nothing."""
 _NOISE_DRAWS = 3
+"""Each draw moves thousands of rows, so a few fix their root mean square."""
 
 
 def unexplained(equation: Equation, measurements: Fields, rng: np.random.Generator) -> str | None:
     """Why the equation does not explain the data, or None if it does."""
     if not equation.flat:
         return "it has no terms"
+    if max(equation.time_order.values()) > 1 or equation.inputs:
+        return "the method gives no verdict, and the general test covers only first-order equations without inputs"
     sizes = np.stack([_sizes(equation, measurements, rng, width) for width in _WIDTHS], axis=1)
     rate, residual, rate_noise, residual_noise = sizes  # Each has the axes (width, field).
     magnitudes = np.array([np.nanmax(np.abs(measurements[name])) for name in measurements.names], float)

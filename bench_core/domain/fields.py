@@ -1,16 +1,19 @@
 """Fields sampled in time and space: measurements, solutions and reconstructions alike."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from bench_core.domain.boundaries import boundary_text
 from bench_core.domain.grid import Grid
+from bench_core.domain.mask import Mask
 from bench_core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """`values` has the axes (t, field, x) or (t, field, x, y). Times increase, perhaps unevenly. NaN is a gap."""
+    """`values` has the axes (t, field) and then the grid's. Times increase, perhaps unevenly. NaN is a gap."""
 
     t: np.ndarray
     grid: Grid
@@ -23,7 +26,7 @@ class Fields:
             raise InputError(f"the values have shape {self.values.shape}, but times, fields and grid give {expected}")
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """One field, with the axes (t, x) or (t, x, y)."""
+        """One field, with the axes (t, x, ...)."""
         return self.values[:, self.names.index(name)]
 
     @property
@@ -37,10 +40,22 @@ class Fields:
 
     def resampled(self, t: np.ndarray, grid: Grid) -> "Fields":
         """These fields at other times and points: exact where they coincide, by cubic splines elsewhere."""
+        if grid.ndim != self.grid.ndim:
+            raise InputError(f"fields in {self.grid.ndim}D cannot be resampled on a grid in {grid.ndim}D")
         values = _resample(self.values, 0, self.t, t, periodic=False)
         for axis, (old, new) in enumerate(zip(self.grid.coordinates, grid.coordinates, strict=True)):
-            values = _resample(values, 2 + axis, old, new, self.grid.periodic)
+            values = _resample(values, 2 + axis, old, new, self.grid.periodic_axes[axis])
         return Fields(t, grid, self.names, values)
+
+    def middle_plane(self) -> "Fields":
+        """The cut along x and y through the middle of every further axis. In one or two dimensions, these fields."""
+        grid = self.grid
+        if grid.ndim <= 2:
+            return self
+        cut: Any = (..., *(n // 2 for n in grid.shape[2:]))
+        boundary, mask = boundary_text(grid.sides[:2], grid.axes[:2]), grid.mask and Mask.of(grid.mask.excluded[cut])
+        plane = Grid(grid.shape[:2], grid.spacing[:2], grid.origin[:2], boundary, mask)
+        return Fields(self.t, plane, self.names, self.values[cut])
 
 
 def _resample(values: np.ndarray, axis: int, old: np.ndarray, new: np.ndarray, periodic: bool) -> np.ndarray:

@@ -1,33 +1,25 @@
-"""Central finite differences. At accuracy 4 the Laplacian is the paper's nine-point cross."""
+"""Central differences on a grid. At accuracy 4 the Laplacian in 2D is the paper's nine-point cross."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 from itertools import product
-from math import factorial, prod
+from math import prod
 
 import numpy as np
 
+from bench_core.domain.boundaries import Sides, continued_on_all_sides
 from bench_core.domain.grid import Grid
-from bench_core.equations.terms import Derivative
+from bench_core.domain.weights import central_weights
+from bench_core.equations.factors import Derivative, Input
 
 
-@cache
-def central_weights(order: int, accuracy: int = 4) -> tuple[float, ...]:
-    """The weights of a derivative at unit spacing, on the offsets -r ... r."""
-    radius = (order + 1) // 2 - 1 + accuracy // 2 if order else 0
-    offsets = range(-radius, radius + 1)
-    weights = []
-    for offset in offsets:
-        others = [other for other in offsets if other != offset]
-        # Lagrange's polynomial has whole coefficients, so symmetric weights come out exactly equal.
-        numerator = round(np.atleast_1d(np.poly(others))[-1 - order])
-        weights.append(factorial(order) * numerator / prod(offset - other for other in others))
-    return tuple(weights)
+def stencil(
+    derivative: Derivative | Input, spacing: Sequence[float], accuracy: int = 4
+) -> dict[tuple[int, ...], float]:
+    """The non-zero weights of a spatial operator, by their offset along each axis.
 
-
-def stencil(derivative: Derivative, spacing: Sequence[float], accuracy: int = 4) -> dict[tuple[int, ...], float]:
-    """The non-zero weights of a spatial operator, by their offset along each axis."""
+    A mixed derivative is the tensor product of its axes' `central_weights`, and `lap` the sum over the axes.
+    """
     result: dict[tuple[int, ...], float] = defaultdict(float)
     for orders in derivative.orders(len(spacing)):
         per_axis = []
@@ -39,19 +31,32 @@ def stencil(derivative: Derivative, spacing: Sequence[float], accuracy: int = 4)
     return dict(result)
 
 
-def differentiate(values: np.ndarray, derivative: Derivative, grid: Grid, accuracy: int = 4) -> np.ndarray:
-    """Apply a spatial operator to an array whose last axes are the grid's.
+def differentiate(
+    values: np.ndarray,
+    derivative: Derivative | Input,
+    grid: Grid,
+    accuracy: int = 4,
+    sides: Sequence[Sides] | None = None,
+) -> np.ndarray:
+    """Σ_k w_k values[i + k] for the `stencil` w of a spatial operator. `values` and the result are (..., *grid.shape).
 
-    With a `data` boundary the values are continued by point reflection, so the outermost points are less accurate.
+    Past an edge the values are continued by the grid's conditions, or by `sides`. A `data` edge is a guess, so the
+    outermost points are less accurate there. Masked points give NaN.
     """
+    sides = sides or grid.sides
+    result = np.zeros(values.shape)
+    if grid.mask:
+        for orders in derivative.orders(grid.ndim):
+            part = values
+            for axis, order in enumerate(orders):
+                weights = np.array(central_weights(order, accuracy)) / grid.spacing[axis] ** order
+                part = grid.mask.correlate(part, weights.tolist(), axis, sides[axis])
+            result += part
+        return result
     taps = stencil(derivative, grid.spacing, accuracy)
     radius = max(abs(shift) for offset in taps for shift in offset)
-    widths = [(0, 0)] * (values.ndim - grid.ndim) + [(radius, radius)] * grid.ndim
-    if grid.periodic:
-        padded = np.pad(values, widths, "wrap")
-    else:
-        padded = np.pad(values, widths, "reflect", reflect_type="odd" if grid.boundary == "data" else "even")
-    result, leading = np.zeros(values.shape), [slice(None)] * (values.ndim - grid.ndim)
+    padded = np.ascontiguousarray(continued_on_all_sides(values, radius, sides))
+    leading = [slice(None)] * (values.ndim - grid.ndim)
     for offset, weight in taps.items():
         window = [slice(radius + shift, radius + shift + n) for shift, n in zip(offset, grid.shape, strict=True)]
         result += np.float64(weight) * padded[*leading, *window]

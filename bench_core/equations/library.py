@@ -1,18 +1,25 @@
 """The candidate terms from which an equation is chosen."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
-from bench_core.equations.terms import Derivative, Term, spatial_operator
+from bench_core.equations.factors import Derivative
+from bench_core.equations.parsing import spatial_operator
+from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 
-DEFAULT_DERIVATIVES = {1: ("x", "xx", "xxx", "xxxx"), 2: ("x", "y", "lap")}
+DEFAULT_DERIVATIVES = {1: ("x", "xx", "xxx", "xxxx"), 2: ("x", "y", "lap"), 3: ("x", "y", "z", "lap")}
 
 
 @dataclass(frozen=True)
 class Library:
-    """For each field, the terms that its time derivative may hold."""
+    """For each field, the terms that its equation may hold.
+
+    >>> library = Library.build(["u"], ndim=1, degree=1, derivatives=["xx"])
+    >>> [str(term) for term in library.including({"u": [Term.parse("sin(u)", ["u"])]})["u"]]
+    ['1', 'u', 'u_xx', 'u*u_xx', 'sin(u)']
+    """
 
     terms: Mapping[str, tuple[Term, ...]]
 
@@ -25,7 +32,7 @@ class Library:
         Two fields in two dimensions give the paper's 70 terms; `derivatives=()` gives its polynomial library.
         """
         if ndim not in DEFAULT_DERIVATIVES or degree < 0:
-            raise InputError("a library needs one or two space dimensions, and a degree of 0 or more")
+            raise InputError("a library needs one to three space dimensions, and a degree of 0 or more")
         names = DEFAULT_DERIVATIVES[ndim] if derivatives is None else derivatives
         operators = dict.fromkeys(spatial_operator(name, ndim) for name in names)
         monomials = [
@@ -40,6 +47,10 @@ class Library:
     def including(self, extra: Mapping[str, Iterable[Term]]) -> "Library":
         """This library with further terms for some fields."""
         return Library({f: tuple(dict.fromkeys((*own, *extra.get(f, ())))) for f, own in self.terms.items()})
+
+    def where(self, keeps: Callable[[Term], bool]) -> "Library":
+        """This library with only the terms that pass a test."""
+        return Library({field: tuple(filter(keeps, own)) for field, own in self.terms.items()})
 
     @property
     def all_terms(self) -> tuple[Term, ...]:

@@ -1,86 +1,238 @@
-"""Expands a right-hand side such as `nu*lap(u) + f*(1 - u)` into terms.
+"""Reads text such as `nu*lap(u) + f*(1 - u)` or `u/(1 + u)` into products of factors.
 
-The text comes from users' files, so it is walked as a syntax tree and never evaluated.
+The text comes from users, so it is walked as a syntax tree and never executed.
 """
 
 import ast
 import math
+import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
-from bench_core.equations.terms import Derivative, Term, parse_factor
+import numpy as np
+
+from bench_core.equations.factors import (
+    AXES,
+    FUNCTIONS,
+    Coordinate,
+    Derivative,
+    Function,
+    Input,
+    Polynomial,
+    Power,
+    Product,
+    Variable,
+    multiplied,
+    reciprocal,
+)
 from bench_core.errors import InputError
 
-Polynomial = dict[tuple[Derivative, ...], float]
+Sum = dict[Product, float]
+
 _MAX_DEGREE = 24
+_MAX_PRODUCTS = 100_000
+"""In one multiplication of two sums. With the degree, it bounds the work that a short text can ask for."""
+_MAX_FACTORS = 300
+"""In a term that is named alone, whose powers are counted and not multiplied out."""
 
 
-def _multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+def spatial_operator(text: str, ndim: int | None = None) -> str:
+    """The canonical name of a spatial operator, checked against the number of dimensions if that is given."""
+    if text == "lap":
+        return "xx" if ndim == 1 else text
+    axes = AXES[:ndim]
+    if not text or not set(text) <= set(axes):
+        choices = "x, xx, xxx, ..." if ndim == 1 else f"{', '.join(axes)}, xx, xy, yy, ... and lap"
+        raise InputError(f"unknown derivative {text!r}; the choices are {choices}")
+    return "".join(sorted(text))
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names that a text may use. A parameter, field or input hides a coordinate of the same name."""
+
+    fields: Sequence[str]
+    ndim: int | None = None
+    inputs: Sequence[str] = ()
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def variable(self, name: str) -> Variable:
+        if name in self.fields or name in self.inputs:
+            return self.differentiated(name, "")
+        if name in ("t", *AXES[: self.ndim]):
+            return Coordinate(name)
+        owner, _, operator = name.rpartition("_")
+        if not operator or (owner not in self.fields and owner not in self.inputs):
+            raise self.unknown(name)
+        return self.differentiated(owner, operator)
+
+    def differentiated(self, name: str, operator: str) -> Variable:
+        if name in self.fields:
+            return Derivative(name, operator if operator in ("", "t") else spatial_operator(operator, self.ndim))
+        if name in self.inputs:
+            return Input(name, operator and spatial_operator(operator, self.ndim))
+        raise self.unknown(name)
+
+    def unknown(self, name: str) -> InputError:
+        known = {"fields": self.fields, "inputs": self.inputs, "parameters": list(self.parameters)}
+        choices = "; ".join(f"the {kind} are {', '.join(names)}" for kind, names in known.items() if names)
+        return InputError(f"unknown name {name!r}; {choices}")
+
+
+def syntax_tree(text: str, names: Sequence[str] = ()) -> ast.expr:
+    """The tree of a formula in which `^` raises to a power.
+
+    Any word is a name, `lambda` too, and so is each of `names`, whatever its characters.
+    """
+    odd = sorted((name for name in names if name and not name.isidentifier()), key=len, reverse=True)
+    words: list[str] = []
+
+    def stand_in(match: re.Match[str]) -> str:
+        words.append(match[0])
+        return f"_{len(words) - 1}"
+
+    pattern = "|".join([*(rf"{re.escape(name)}\w*" for name in odd), r"(?<![\w.])[^\W\d]\w*"])
+    tree = ast.parse(" ".join(re.sub(pattern, stand_in, text).replace("^", "**").split()), mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and re.fullmatch(r"_\d+", node.id):
+            node.id = words[int(node.id[1:])]
+    return tree
+
+
+def parse_sum(text: str, names: Vocabulary) -> Sum:
+    """A right-hand side multiplied out: the coefficient of each product, in the order of their first appearance."""
+    with _reading(text, "a sum of terms such as 0.1*lap(u) - u*u_x"):
+        total = _finite(_expand(syntax_tree(text, [*names.fields, *names.inputs]), names))
+    return {product: value for product, value in total.items() if value}
+
+
+def parse_product(text: str, names: Vocabulary) -> Product:
+    """One term's factors. A bracket stays one factor, so `u*(1 - u)` is one term."""
+
+    def factors(node: ast.expr) -> Product:
+        match node:
+            case ast.BinOp(op=ast.Mult()):
+                return multiplied(factors(node.left), factors(node.right))
+            case ast.BinOp(op=ast.Div()):
+                return multiplied(factors(node.left), map(reciprocal, factors(node.right)))
+            case ast.BinOp(op=ast.Pow()) if (n := _constant(_expand(node.right, names))) is not None and n % 1 == 0:
+                if abs(n) * max(1, len(base := factors(node.left))) > _MAX_FACTORS:
+                    raise InputError(f"term {text!r}: a term has at most {_MAX_FACTORS} factors")
+                return multiplied((base if n > 0 else tuple(map(reciprocal, base))) * int(abs(n)))
+        match (polynomial := Polynomial.of(_finite(_expand(node, names)))).summands:
+            case [(product, 1)]:
+                return product
+            case [] | [_]:
+                raise InputError(f"term {text!r}: a term has no coefficient or sign of its own")
+        return (Power(polynomial, 1.0),)
+
+    with _reading(text, "a term such as u^2*u_x or sin(x)*u_xx"):
+        tree = syntax_tree(text, [*names.fields, *names.inputs])
+        if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub) and tree.col_offset == 0:
+            raise InputError(f"{text!r} is a sum; name its terms one by one, or put it in brackets to make it one")
+        return factors(tree)
+
+
+@contextmanager
+def _reading(text: str, wanted: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OverflowError, ZeroDivisionError) as error:
+        raise InputError(f"a coefficient of {text!r} is not finite") from error
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise InputError(f"cannot read {text!r} as {wanted}") from error
+
+
+def _expand(node: ast.expr, names: Vocabulary) -> Sum:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return {(): float(number)}
+        case ast.Name(id=name) if name in names.parameters:
+            return {(): float(names.parameters[name])}
+        case ast.Name(id="pi") if "pi" not in (*names.fields, *names.inputs):
+            return {(): math.pi}
+        case ast.Name(id=name):
+            return {(names.variable(name),): 1.0}
+        case ast.Call(func=ast.Name(id="lap"), args=[ast.Name(id=name)], keywords=[]):
+            return {(names.differentiated(name, "lap"),): 1.0}
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
+            return _applied(name, _finite(_expand(argument, names)))
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+            return _times({(): -1.0 if isinstance(sign, ast.USub) else 1.0}, _expand(node.operand, names))
+        case ast.BinOp(op=ast.Add() | ast.Sub() as sign):
+            result = _expand(node.left, names)
+            for product, value in _expand(node.right, names).items():
+                result[product] = result.get(product, 0.0) + (-value if isinstance(sign, ast.Sub) else value)
+            return result
+        case ast.BinOp(op=ast.Mult()):
+            return _times(_expand(node.left, names), _expand(node.right, names))
+        case ast.BinOp(op=ast.Div()):
+            return _times(_expand(node.left, names), _inverse(_expand(node.right, names)))
+        case ast.BinOp(op=ast.Pow()) if (exponent := _constant(_expand(node.right, names))) is not None:
+            return _raised(_expand(node.left, names), exponent)
+    raise InputError(
+        f"cannot use {ast.unparse(node).replace(' ** ', '^')!r} in an equation; the choices are + - * /, "
+        f"a power by a number, lap of a field, and {', '.join(FUNCTIONS)}"
+    )
+
+
+def _constant(total: Sum) -> float | None:
+    """The number that a sum is, or None if it holds a variable."""
+    return None if any(product and value for product, value in total.items()) else total.get((), 0.0)
+
+
+def _finite(total: Sum) -> Sum:
+    if not all(map(math.isfinite, total.values())):
+        raise OverflowError
+    return total
+
+
+def _times(left: Sum, right: Sum) -> Sum:
     if max(map(len, left)) + max(map(len, right)) > _MAX_DEGREE:
         raise InputError(f"a term's degree may be at most {_MAX_DEGREE}")
-    result: Polynomial = defaultdict(float)
+    if len(left) * len(right) > _MAX_PRODUCTS:
+        raise InputError(f"multiplying the equation out gives more than {_MAX_PRODUCTS:,} products")
+    result: Sum = defaultdict(float)
     for a, x in left.items():
         for b, y in right.items():
-            result[tuple(sorted(a + b))] += x * y
+            result[multiplied(a, b)] += x * y
     return dict(result)
 
 
-def _power(base: Polynomial, exponent: float) -> Polynomial | None:
-    """None if the power is not a polynomial."""
-    if set(base) == {()}:
+def _inverse(total: Sum) -> Sum:
+    match (polynomial := Polynomial.of(_finite(total))).summands:
+        case []:
+            raise ZeroDivisionError
+        case [(product, value)]:
+            return {multiplied(map(reciprocal, product)): 1 / value}
+    return {(Power(polynomial, -1.0),): 1.0}
+
+
+def _raised(base: Sum, exponent: float) -> Sum:
+    if (number := _constant(base)) is not None:
         try:
-            return {(): math.pow(base[()], exponent)}
+            return {(): math.pow(number, exponent)}
         except ValueError:
             return {(): math.nan}
-    if exponent < 0 or not exponent.is_integer():
-        return None
-    result: Polynomial = {(): 1.0}
-    for _ in range(int(exponent)):
-        result = _multiply(result, base)
+    if not math.isfinite(exponent):
+        raise OverflowError
+    if abs(exponent) == 0.5:
+        return _raised(_applied("sqrt", _finite(base)), 2 * exponent)
+    if not exponent.is_integer():
+        return {(Power(Polynomial.of(_finite(base)), exponent),): 1.0}
+    factor = base if exponent > 0 else _inverse(base)
+    result: Sum = {(): 1.0}
+    for _ in range(int(abs(exponent))):
+        result = _times(result, factor)
     return result
 
 
-def parse_right_hand_side(
-    text: str, fields: Sequence[str], parameters: Mapping[str, float], ndim: int | None = None
-) -> dict[Term, float]:
-    """The coefficient of each term in `text`."""
-
-    def expand(node: ast.expr) -> Polynomial:
-        match node:
-            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-                return {(): float(number)}
-            case ast.Name(id=name) if name in parameters:
-                return {(): float(parameters[name])}
-            case ast.Name() | ast.Call(func=ast.Name(id="lap")):
-                try:
-                    return {(parse_factor(ast.unparse(node), fields, ndim),): 1.0}
-                except InputError as error:
-                    named = f"; the parameters are {', '.join(parameters)}" if parameters else ""
-                    raise InputError(f"{error}{named}") from error
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
-                return _multiply({(): -1.0 if isinstance(sign, ast.USub) else 1.0}, expand(node.operand))
-            case ast.BinOp(op=ast.Add() | ast.Sub() as sign):
-                result = expand(node.left)
-                for factors, value in expand(node.right).items():
-                    result[factors] = result.get(factors, 0.0) + (-value if isinstance(sign, ast.Sub) else value)
-                return result
-            case ast.BinOp(op=ast.Mult()):
-                return _multiply(expand(node.left), expand(node.right))
-            case ast.BinOp(op=ast.Div()) if set(divisor := expand(node.right)) == {()} and divisor[()]:
-                return _multiply(expand(node.left), {(): 1 / divisor[()]})
-            case ast.BinOp(op=ast.Pow()) if set(exponent := expand(node.right)) == {()}:
-                if power := _power(expand(node.left), exponent[()]):
-                    return power
-        raise InputError(f"{ast.unparse(node)!r} is not a polynomial in the fields and their derivatives")
-
-    try:
-        polynomial = expand(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body)
-    except InputError:
-        raise
-    except OverflowError:
-        polynomial = {(): math.inf}
-    except (SyntaxError, ValueError, RecursionError) as error:
-        raise InputError(f"cannot read {text!r} as a sum of terms such as 0.1*lap(u) - u*u_x") from error
-    if not all(map(math.isfinite, polynomial.values())):
-        raise InputError(f"a coefficient of {text!r} is not finite")
-    return {Term.product(factors, fields): value for factors, value in polynomial.items() if value}
+def _applied(name: str, argument: Sum) -> Sum:
+    if (number := _constant(argument)) is None:
+        return {(Function(name, Polynomial.of(argument)),): 1.0}
+    with np.errstate(all="ignore"):
+        return {(): float(FUNCTIONS[name](number))}

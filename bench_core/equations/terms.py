@@ -1,113 +1,117 @@
-"""A term is a monomial in the fields times at most one spatial derivative."""
+"""A term is a product of factors."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from bench_core.errors import InputError
+from bench_core.equations.factors import (
+    Coordinate,
+    Derivative,
+    Factor,
+    Function,
+    Input,
+    Power,
+    Variable,
+    evaluate,
+    product_text,
+    variables,
+)
+from bench_core.equations.parsing import Vocabulary, parse_product, spatial_operator
 
-AXES = "xy"
-_OPERATOR = re.compile(r"lap|x+y*|y+")
-
-
-@dataclass(frozen=True, order=True)
-class Derivative:
-    """An operator applied to a field: `x`, `xxx`, `xy` or `lap`. Outside terms, `t` too, and `` for the field."""
-
-    field: str
-    operator: str = ""
-
-    @property
-    def order(self) -> int:
-        return 2 if self.operator == "lap" else len(self.operator)
-
-    def orders(self, ndim: int) -> list[tuple[int, ...]]:
-        """The spatial operator as a sum of partial derivatives, each given by its order along every axis."""
-        if self.operator == "lap":
-            return [tuple(2 * (axis == chosen) for axis in range(ndim)) for chosen in range(ndim)]
-        return [tuple(self.operator.count(axis) for axis in AXES[:ndim])]
-
-    def __str__(self) -> str:
-        if self.operator == "lap":
-            return f"lap({self.field})"
-        return f"{self.field}_{self.operator}" if self.operator else self.field
-
-
-def spatial_operator(text: str, ndim: int | None = None) -> str:
-    """The canonical name of a spatial operator, checked against the number of dimensions if that is given."""
-    operator = text if text == "lap" else "".join(sorted(text))
-    if not _OPERATOR.fullmatch(operator) or (ndim == 1 and "y" in operator):
-        choices = "x, xx, xxx, ..." if ndim == 1 else "x, y, xx, xy, yy, ... and lap"
-        raise InputError(f"unknown derivative {text!r}; the choices are {choices}")
-    return "xx" if operator == "lap" and ndim == 1 else operator
+TermKind = Literal["products of derivatives", "coordinates", "inputs", "functions"]
+"""The ways in which a term can go beyond a monomial times one derivative."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """`powers` holds (field, exponent) pairs in field order, with positive exponents."""
+    """A monomial in the fields, times its highest spatial derivative, times any other factors.
+
+    Make terms with `parse` or `product`, which put the factors in the one order that makes equal terms compare equal.
+
+    >>> term = Term.parse("u_x * sin(x) * u * u_x", ["u"])
+    >>> str(term), term.powers, str(term.derivative), [str(factor) for factor in term.others]
+    ('sin(x)*u*u_x^2', (('u', 1),), 'u_x', ['sin(x)', 'u_x'])
+    """
 
     powers: tuple[tuple[str, int], ...] = ()
+    """(field, exponent) pairs in field order, with positive exponents."""
     derivative: Derivative | None = None
+    others: tuple[Factor, ...] = ()
+    """Further derivatives, `u_t`, coordinates, inputs and functions. A method meets them only if it takes them."""
 
     @classmethod
-    def parse(cls, text: str, fields: Sequence[str], ndim: int | None = None) -> "Term":
-        """Read a name such as `u*v^2`, `u*u_x` or `lap(u)`. The factors may come in any order."""
-        factors: list[Derivative] = []
-        for factor in "".join(text.split()).replace("**", "^").split("*"):
-            name, raised, exponent = factor.partition("^")
-            if raised and not (exponent.isdecimal() and len(exponent) < 3):
-                raise InputError(f"term {text!r}: an exponent must be a whole number below 100")
-            if name != "1":
-                factors += [parse_factor(name, fields, ndim)] * int(exponent or 1)
-        return cls.product(factors, fields)
+    def parse(cls, text: str, fields: Sequence[str], ndim: int | None = None, inputs: Sequence[str] = ()) -> "Term":
+        """Read a name such as `u*v^2`, `u_x*v_x`, `sin(x)*lap(u)` or `u/(1+u)`. The factors may come in any order."""
+        return cls.product(parse_product(text, Vocabulary(fields, ndim, inputs)), fields)
 
     @classmethod
-    def product(cls, factors: Sequence[Derivative], fields: Sequence[str]) -> "Term":
-        """The term that multiplies these fields and derivatives."""
-        derivatives = [factor for factor in factors if factor.operator]
-        if len(derivatives) > 1:
-            raise InputError(f"a term holds at most one derivative, but {'*'.join(map(str, factors))} has more")
-        counts = ((field, factors.count(Derivative(field))) for field in fields)
-        return cls(tuple(pair for pair in counts if pair[1]), derivatives[0] if derivatives else None)
+    def product(cls, factors: Iterable[Factor], fields: Sequence[str]) -> "Term":
+        """The term that multiplies these factors."""
+        listed, plain = list(factors), [Derivative(field) for field in fields]
+        powers = tuple((factor.field, listed.count(factor)) for factor in plain if factor in listed)
+        rest = sorted((factor for factor in listed if factor not in plain), key=lambda f: _rank(f, fields))
+        if rest and isinstance(last := rest[-1], Derivative) and last.operator != "t":
+            return cls(powers, last, tuple(rest[:-1]))
+        return cls(powers, None, tuple(rest))
 
     @property
     def degree(self) -> int:
-        """The degree of the monomial, without the derivative."""
+        """The degree of the monomial alone."""
         return sum(exponent for _, exponent in self.powers)
 
     @property
-    def factors(self) -> tuple[Derivative, ...]:
-        """Every factor, repeated as often as it is multiplied."""
-        plain = tuple(Derivative(field) for field, exponent in self.powers for _ in range(exponent))
-        return (*plain, self.derivative) if self.derivative else plain
+    def factors(self) -> tuple[Any, ...]:
+        """Every `Factor` as often as it is multiplied, in printed order. Without `others`, each is a `Derivative`."""
+        leading = [factor for factor in self.others if _is_coefficient(factor)]
+        plain = [Derivative(field) for field, exponent in self.powers for _ in range(exponent)]
+        return (*leading, *plain, *self.others[len(leading) :], *filter(None, [self.derivative]))
 
-    def evaluate(self, value_of: Callable[[Derivative], np.ndarray]) -> np.ndarray:
-        """The product of the factors' values. The constant term gives a scalar array, which broadcasts."""
-        result = np.ones(())
-        for factor in self.factors:
-            result = result * value_of(factor)
-        return result
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The distinct variables that the term's value depends on, those inside functions included."""
+        return tuple(dict.fromkeys(variables(self.factors)))
+
+    @property
+    def derivatives(self) -> tuple[Derivative, ...]:
+        """The spatial derivatives of fields among `variables`."""
+        return tuple(v for v in self.variables if _is_spatial(v) and isinstance(v, Derivative))
+
+    @property
+    def kinds(self) -> frozenset[TermKind]:
+        found: dict[TermKind, bool] = {
+            "products of derivatives": any(map(_is_spatial, self.others)),
+            "coordinates": any(isinstance(variable, Coordinate) for variable in self.variables),
+            "inputs": any(isinstance(variable, Input) for variable in self.variables),
+            "functions": any(isinstance(factor, Function | Power) for factor in self.others),
+        }
+        return frozenset(kind for kind, present in found.items() if present)
+
+    def evaluate(self, value_of: Callable[[Any], np.ndarray]) -> np.ndarray:
+        """The term's value from those of its `variables`. The constant term gives a scalar array, which broadcasts."""
+        return evaluate(self.factors, value_of)
 
     def __str__(self) -> str:
-        parts = [field if exponent == 1 else f"{field}^{exponent}" for field, exponent in self.powers]
-        return "*".join([*parts, str(self.derivative)] if self.derivative else parts) or "1"
-
-
-def parse_factor(name: str, fields: Sequence[str], ndim: int | None = None) -> Derivative:
-    """Read a field or one of its spatial derivatives: `u`, `u_xx`, `lap(u)`."""
-    if name in fields:
-        return Derivative(name)
-    if name.startswith("lap(") and name.endswith(")"):
-        field, operator = name[4:-1], "lap"
-    else:
-        field, _, operator = name.rpartition("_")
-    if field not in fields:
-        raise InputError(f"unknown name {name!r}; the fields are {', '.join(fields)}")
-    return Derivative(field, spatial_operator(operator, ndim))
+        return product_text(self.factors)
 
 
 def diffusion(field: str, ndim: int) -> Term:
     """A field's own diffusion term."""
     return Term(derivative=Derivative(field, spatial_operator("lap", ndim)))
+
+
+def _is_spatial(factor: Factor) -> bool:
+    return isinstance(factor, Derivative) and factor.operator not in ("", "t")
+
+
+def _is_coefficient(factor: Factor) -> bool:
+    """Whether it depends on the coordinates alone, and so stands in front."""
+    return all(isinstance(variable, Coordinate) for variable in variables([factor]))
+
+
+def _rank(factor: Factor, fields: Sequence[str]) -> tuple[int, int, int, str]:
+    """Functions of the coordinates; inputs and other functions; time derivatives; spatial ones by their order."""
+    if isinstance(factor, Derivative):
+        return 2 + _is_spatial(factor), factor.order, [*fields, factor.field].index(factor.field), factor.operator
+    return int(not _is_coefficient(factor)), isinstance(factor, Function | Power), 0, str(factor)

@@ -4,11 +4,22 @@ import html
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from bench_core.equations.equation import Equation
-from bench_core.equations.terms import Derivative, Term
+from bench_core.equations.equation import Equation, left_side
+from bench_core.equations.factors import (
+    Coordinate,
+    Derivative,
+    Factor,
+    Function,
+    Input,
+    Polynomial,
+    Power,
+    Product,
+    as_fraction,
+)
+from bench_core.equations.terms import Term
 
 _SMALL_GREEK = "αβγδεζηθικλμνξπρστυφχψω"
 _GREEK = {letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda") for letter in _SMALL_GREEK}
@@ -58,16 +69,47 @@ class Notation:
     minus: str
     plus_minus: str
     times: str
+    function: str = "{}"
 
-    def derivative(self, derivative: Derivative) -> str:
+    def derivative(self, derivative: Derivative | Input) -> str:
         field = self.symbol(derivative.field)
         if derivative.operator == "lap":
             return self.laplacian + field
-        return field + self.subscript.format(derivative.operator)
+        return field + self.subscript.format(derivative.operator) if derivative.operator else field
 
     def term(self, term: Term) -> str:
-        factors = [self.symbol(f) + (self.superscript.format(n) if n > 1 else "") for f, n in term.powers]
-        return self.space.join([*factors, self.derivative(term.derivative)] if term.derivative else factors) or "1"
+        return self._product(term.factors)
+
+    def _product(self, factors: Iterable[Factor]) -> str:
+        above, below = ([self._raised(*pair) for pair in side.items()] for side in as_fraction(factors))
+        return "/".join([self.space.join(above) or "1", *below])
+
+    def _raised(self, factor: Factor, count: int) -> str:
+        """A factor that is multiplied `count` times."""
+        exponent: float = count
+        match factor:
+            case Coordinate():
+                base = self.symbol(factor.name)
+            case Function(name="abs"):
+                base = f"|{self._polynomial(factor.argument)}|"
+            case Function():
+                base = f"{self.function.format(factor.name)}({self._polynomial(factor.argument)})"
+            case Power(argument=argument) if argument.is_atom and argument.lone_factor:
+                base, exponent = self._base(argument.lone_factor), count * factor.exponent
+            case Power():
+                base, exponent = f"({self._polynomial(factor.argument)})", count * factor.exponent
+            case _:
+                base = self.derivative(factor) if count == 1 else self._base(factor)
+        return base if exponent == 1 else base + self.superscript.format(self.number(exponent))
+
+    def _base(self, factor: Factor) -> str:
+        """Without brackets, the square of Δu would read as the Laplacian of u²."""
+        text = self._raised(factor, 1)
+        return f"({text})" if isinstance(factor, Derivative | Input) and factor.operator == "lap" else text
+
+    def _polynomial(self, polynomial: Polynomial) -> str:
+        summands = enumerate(polynomial.summands)
+        return " ".join(self._summand(product, value, None, first=not i) for i, (product, value) in summands)
 
     def number(self, value: float, error: float | None = None) -> str:
         """Four digits, or as many as reach the second digit of the standard error."""
@@ -87,11 +129,16 @@ class Notation:
 
     def summand(self, term: Term, value: float, error: float | None = None, first: bool = False) -> str:
         """A term with its sign and coefficient."""
+        return self._summand(term.factors, value, error, first)
+
+    def _summand(self, factors: Product, value: float, error: float | None, first: bool) -> str:
         sign = self.minus if value < 0 else "" if first else "+"
-        parts = [self.number(abs(value), error)]
-        if term != Term():
-            parts = [self.term(term)] if abs(value) == 1 and not error else [*parts, self.term(term)]
-        return sign + ("" if first else " ") + self.space.join(parts)
+        text = self.number(abs(value), error)
+        if factors and abs(value) == 1 and not error:
+            text = self._product(factors)
+        elif factors:  # The coefficient takes the place of a numerator of 1.
+            text += self.space + self._product(factors) if as_fraction(factors)[0] else self._product(factors)[1:]
+        return sign + ("" if first else " ") + text
 
     def summands(self, terms: Mapping[Term, float], errors: Mapping[Term, float]) -> list[str]:
         return [self.summand(t, c, errors.get(t), first=not i) for i, (t, c) in enumerate(terms.items())] or ["0"]
@@ -101,7 +148,7 @@ def _exponent(value: float) -> int:
     return max(int(f"{value:.3e}".partition("e")[2]), -300)
 
 
-LATEX = Notation(_latex_symbol, "_{{{}}}", "^{{{}}}", r"\Delta ", r"\,", "-", r" \pm ", r" \times ")
+LATEX = Notation(_latex_symbol, "_{{{}}}", "^{{{}}}", r"\Delta ", r"\,", "-", r" \pm ", r" \times ", r"\mathrm{{{}}}")
 HTML = Notation(
     lambda name: f"<i>{html.escape(_GREEK_BY_NAME.get(name, name))}</i>",
     "<sub><i>{}</i></sub>",
@@ -121,5 +168,8 @@ def latex(equation: Equation, std_errors: Mapping[str, Mapping[Term, float]] | N
     for field, terms in equation.coefficients.items():
         summands = LATEX.summands(terms, (std_errors or {}).get(field, {}))
         first, *rest = (" ".join(summands[i : i + per_line]) for i in range(0, len(summands), per_line))
-        lines += [f"{LATEX.derivative(Derivative(field, 't'))} &= {first}", *(rf"&\quad {line}" for line in rest)]
+        lines += [
+            f"{LATEX.derivative(left_side(field, equation.time_order))} &= {first}",
+            *(rf"&\quad {line}" for line in rest),
+        ]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

@@ -6,22 +6,23 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
+from bench_core.equations.terms import Term
 
 
 def relative_l2(found: Equation, truth: Equation) -> float:
-    """The length of the coefficients' error over the length of the true coefficients."""
-    ours, true = found.flat, truth.flat
+    """‖c - c*‖ / ‖c*‖ for the found and the true coefficients."""
+    ours, true = _keyed(found), _keyed(truth)
     return math.hypot(*(ours.get(key, 0.0) - true.get(key, 0.0) for key in true | ours)) / math.hypot(*true.values())
 
 
 def precision(found: Equation, truth: Equation) -> float:
     """The share of the found terms that are true. An empty equation scores 0."""
-    return len(found.flat.keys() & truth.flat.keys()) / max(len(found.flat), 1)
+    return len(_keyed(found).keys() & _keyed(truth).keys()) / max(len(found.flat), 1)
 
 
 def recall(found: Equation, truth: Equation) -> float:
     """The share of the true terms that were found."""
-    return len(found.flat.keys() & truth.flat.keys()) / len(truth.flat)
+    return len(_keyed(found).keys() & _keyed(truth).keys()) / len(truth.flat)
 
 
 def field_error(estimate: Fields, clean_at_sensors: Fields) -> float:
@@ -30,3 +31,8 @@ def field_error(estimate: Fields, clean_at_sensors: Fields) -> float:
     sampled = estimate.resampled(clean.t, clean.grid)
     error = np.stack([sampled[name] - clean[name] for name in clean.names])
     return float(np.linalg.norm(error) / np.linalg.norm(clean.values))
+
+
+def _keyed(equation: Equation) -> dict[tuple[str, int, Term], float]:
+    """u_xx in u_tt is another term than u_xx in u_t."""
+    return {(field, equation.time_order[field], term): value for (field, term), value in equation.flat.items()}

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bench_core import Fields, fill_gaps
+from bench_core.domain.fields import Fields
+from bench_core.observations.gaps import fill_gaps
 
 
 def smoothed(measurements: Fields, noise: np.ndarray) -> Fields:

@@ -1,7 +1,32 @@
-"""Sparse regression: STRidge on a matrix, and the stock discoverer that applies it to a reconstruction."""
+"""Regression on matrices: STRidge and its choice of κ, least squares, and the weak form."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bench_core.regression.least_squares import gram, lbfgs, levenberg_marquardt, solve_scaled
 from bench_core.regression.pareto import FrontPoint, ParetoChoice, pareto_choice
 from bench_core.regression.thresholding import SparseFit, stridge
-from bench_core.spec.stridge import Stridge
 
-__all__ = ["FrontPoint", "ParetoChoice", "SparseFit", "Stridge", "pareto_choice", "stridge"]
+# `Stridge` is a plugin part, one layer up. Release 1 offered it here too, so it is fetched when it is asked for.
+if TYPE_CHECKING:
+    from bench_core.spec.stridge import Stridge
+else:
+
+    def __getattr__(name):
+        if name != "Stridge":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module("bench_core.spec.stridge").Stridge
+
+
+__all__ = [
+    "FrontPoint",
+    "ParetoChoice",
+    "SparseFit",
+    "Stridge",
+    "gram",
+    "lbfgs",
+    "levenberg_marquardt",
+    "pareto_choice",
+    "solve_scaled",
+    "stridge",
+]

@@ -1,6 +1,8 @@
 """The weak form: both sides of an equation averaged against smooth test functions, which take the derivatives.
 
-Every width is counted in samples and chosen from the data's spectra, so units make no difference.
+For a test function φ that vanishes at its rim, u_t = Σ c_k f_k(u) becomes -∫ φ_t u = Σ c_k ∫ φ f_k(u) (Messenger and
+Bortz 2021, J. Comput. Phys. 443, 110525). Widths are counted in samples and chosen from the data's spectra, so units
+make no difference.
 """
 
 from collections.abc import Sequence
@@ -9,17 +11,25 @@ from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial, legendre
 
+from bench_core.domain.boundaries import continued
 from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
-from bench_core.equations.terms import Derivative, Term
+from bench_core.equations.factors import Coordinate, Derivative, Input
+from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.observations.gaps import fill_gaps
 from bench_core.observations.noise import estimate_noise
+from bench_core.regression.bumps import SPACE_POWER, TIME_POWER, half_width, signal_band, space_matrices, time_matrices
 
-_TIME_POWER, _SPACE_POWER = 3, 6
 _ACCURACY = 8
+"""Of the differences in terms that cannot be integrated by parts. They act on a low-pass copy, so noise is no limit."""
+_WIDEST_IN_TIME, _WIDEST_IN_SPACE = 4, 6
+"""A bump's half-width is at most the axis over this, so that several independent ones fit."""
+_GUESSED_FACTOR, _GUESSED_SHARE = 1.5, 0.01
+"""A row is left out if its share of filled gaps exceeds the median row's by this factor and this much more."""
+_ROLL_OFF = 0.5
+"""The low-pass gain falls to 1/e at this share of the cutoff beyond it. A sharp edge would ring."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +73,9 @@ class Windows:
         t, gaps, grid = measurements.t[seen].astype(float), gaps[seen], measurements.grid
         if len(t) < 3 or min(grid.shape) < 3:
             raise InputError("the weak form needs at least 3 frames and 3 points along each axis")
+        for variable in (variable for term in terms for variable in term.variables):
+            if isinstance(variable, Input) or (isinstance(variable, Derivative) and variable.operator == "t"):
+                raise InputError(f"the weak form takes fields, spatial derivatives and coordinates, but not {variable}")
         self.terms, self.names, self.t, self.grid = tuple(terms), measurements.names, t, grid
         measured = replace(measurements, t=t, values=measurements.values[seen].astype(float))
         self.noise = np.nan_to_num(estimate_noise(measured), posinf=0)
@@ -70,21 +83,24 @@ class Windows:
         self.values = self.filled(measured.values)
 
         highest = max([term.derivative.order for term in terms if term.derivative], default=0)
-        power = max(_SPACE_POWER, highest + 2)
-        typical, _ = _band(self.values, 0, self.noise, periodic=False)
-        half = _half_width(typical, _TIME_POWER, min(2, (len(t) - 1) // 2), len(t) // 4)
-        self._matrices = [_time_matrices(t, half)]
+        power = max(SPACE_POWER, highest + 2)
+        typical, _ = signal_band(self.values, 0, self.noise, periodic=False)
+        half = half_width(typical, TIME_POWER, min(2, (len(t) - 1) // 2), len(t) // _WIDEST_IN_TIME)
+        self._matrices = [time_matrices(t, half)]
         self._cutoffs = []
-        for axis, (n, step) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
-            typical, cutoff = _band(self.values, 2 + axis, self.noise, grid.periodic)
-            least = power - 2 if grid.periodic else min(power - 2, (n - 1) // 2)
-            half = _half_width(typical / width, power, least, int(n * width / 6))
-            self._matrices.append(_space_matrices(n, step, half, power, highest, grid.periodic))
+        for axis, (n, step, periodic) in enumerate(zip(grid.shape, grid.spacing, grid.periodic_axes, strict=True)):
+            typical, cutoff = signal_band(self.values, 2 + axis, self.noise, periodic)
+            least = power - 2 if periodic else min(power - 2, (n - 1) // 2)
+            half = half_width(typical / width, power, least, int(n * width / _WIDEST_IN_SPACE))
+            self._matrices.append(space_matrices(n, step, half, power, highest, periodic))
             self._cutoffs.append(cutoff)
 
         self._rows: Any = slice(None)
         guessed = self._mean(gaps.any(axis=1).astype(float))
-        usable = np.flatnonzero(guessed <= 1.5 * np.median(guessed) + 0.01)
+        clear = self._mean(np.broadcast_to(~grid.inside, gaps[:, 0].shape).astype(float)) == 0
+        if not clear.any():
+            raise InputError("the weak form needs room for a test function between the masked points")
+        usable = np.flatnonzero(clear & (guessed <= _GUESSED_FACTOR * np.median(guessed[clear]) + _GUESSED_SHARE))
         self._rows = usable if len(usable) <= rows else np.sort(rng.choice(usable, rows, replace=False))
 
     def filled(self, values: np.ndarray) -> np.ndarray:
@@ -93,8 +109,12 @@ class Windows:
         return np.stack([fill_gaps(holed[:, index]) for index in range(len(self.names))], axis=1)
 
     def integrate(self, values: np.ndarray, noise: np.ndarray) -> WeakForm:
-        """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products."""
-        grid, variance = self.grid, dict(zip(self.names, noise**2, strict=True))
+        """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products.
+
+        That holds for a monomial times one derivative. Any other term is evaluated on a low-pass copy, which only
+        lessens the bias.
+        """
+        grid, variance = replace(self.grid, mask=None), dict(zip(self.names, noise**2, strict=True))
 
         @cache
         def power(field: str, exponent: int) -> np.ndarray:
@@ -118,7 +138,14 @@ class Windows:
             )
             return slope, float(response[middle])
 
+        def pointwise(variable: Derivative | Coordinate) -> np.ndarray:
+            if isinstance(variable, Derivative):
+                return smooth(variable)[0]
+            return dict(zip(("t", *grid.axes), np.ix_(self.t, *grid.coordinates), strict=True))[variable.name]
+
         def column(term: Term) -> np.ndarray:
+            if term.others:
+                return self._mean(np.broadcast_to(term.evaluate(pointwise), values[:, 0].shape))
             powers, derivative = dict(term.powers), term.derivative
             if derivative is None:
                 return self._mean(monomial(powers))
@@ -138,9 +165,9 @@ class Windows:
             columns[:, index] = column(term)
         return WeakForm(columns, rates)
 
-    def _mean(self, values: np.ndarray, orders: Sequence[int] = (0, 0, 0)) -> np.ndarray:
-        """Each test function's mean of a derivative of `values`, given by its order along t, x and y."""
-        for matrices, order in zip(self._matrices, orders, strict=False):
+    def _mean(self, values: np.ndarray, orders: Sequence[int] = ()) -> np.ndarray:
+        """Each test function's mean of a derivative of `values`, given by its order along t and each space axis."""
+        for matrices, order in zip(self._matrices, orders or [0] * values.ndim, strict=True):
             reduced = matrices[order] @ values.reshape(len(values), -1)
             values = np.moveaxis(reduced.reshape(-1, *values.shape[1:]), 0, -1)
         return values.ravel()[self._rows]
@@ -149,86 +176,10 @@ class Windows:
         """Remove the spatial wavenumbers at which there is only noise."""
         for axis, cutoff in enumerate(self._cutoffs, start=-self.grid.ndim):
             lined_up, n = np.moveaxis(values, axis, -1), values.shape[axis]
-            margin = 0 if self.grid.periodic else n // 2
-            widths = [(0, 0)] * (values.ndim - 1) + [(margin, margin)]
-            padded = np.pad(lined_up, widths, "reflect", reflect_type="odd" if self.grid.boundary == "data" else "even")
+            margin = 0 if self.grid.periodic_axes[axis] else n // 2
+            padded = continued(lined_up, -1, margin, self.grid.sides[axis])
             excess = (2 * np.pi * np.fft.rfftfreq(padded.shape[-1]) / cutoff - 1).clip(min=0)
-            gain = np.exp(-((excess / 0.5) ** 4))
+            gain = np.exp(-((excess / _ROLL_OFF) ** 4))
             filtered = np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[-1])
             values = np.moveaxis(filtered[..., margin : margin + n], -1, axis)
         return values
-
-
-def _band(values: np.ndarray, axis: int, noise: np.ndarray, periodic: bool) -> tuple[float, float]:
-    """In radians per sample: the signal's root-mean-square wavenumber, and its last above the noise."""
-    n = values.shape[axis]
-    k = 2 * np.pi * np.fft.rfftfreq(n)[1:]
-    taper = np.ones(n) if periodic else np.hanning(n + 2)[1:-1]
-    bands = [(k[0], k[0])]
-    for index, level in enumerate(noise):
-        lines = np.moveaxis(values, axis, -1)[(slice(None),) * (axis > 0) + (index,)].reshape(-1, n)
-        spectra = np.fft.rfft((lines - lines.mean(axis=1, keepdims=True)) * taper)[:, 1:]
-        power = np.mean(np.abs(spectra) ** 2, axis=0) / np.sum(taper**2)
-        floor = max(level**2, 1e-12 * power.mean())
-        last = int(np.argmax(np.cumsum(power - 1.5 * floor))) + 1
-        signal = (power - floor)[:last].clip(min=0)
-        if signal.any():
-            bands.append((np.sqrt(np.average(k[:last] ** 2, weights=signal)), k[last - 1]))
-    typical, cutoff = np.max(bands, axis=0)
-    return float(typical), float(cutoff)
-
-
-def _half_width(wavenumber: float, power: int, least: int, most: int) -> int:
-    """Samples on either side of a bump whose standard deviation is 1 / wavenumber."""
-    return max(least, min(most, round(np.sqrt(2 * power + 3) / wavenumber) - 1))
-
-
-def _centres(first: int, last: int, half: int) -> np.ndarray:
-    return np.linspace(first, last, (last - first) // max(1, half // 4) + 1).round().astype(int)
-
-
-def _consistent(guess: np.ndarray, mean: np.ndarray, points: np.ndarray, order: int) -> np.ndarray:
-    """The weights nearest `guess` that give the `mean` of a derivative exactly on polynomials.
-
-    Integration by parts holds only roughly for sums over few or uneven points; this repairs it.
-    """
-    degree = min(len(points) - 1, max(order, 4) + len(points) // 4, max(order + 2, 8))
-    radius = np.ptp(points) / 2
-    s = (points - points[0]) / radius - 1
-    basis, root = legendre.legvander(s, degree).T, np.sqrt(mean)
-    wanted = legendre.legval(s, legendre.legder(np.eye(degree + 1), order)) @ mean / radius**order
-    return guess + root * np.linalg.lstsq(basis * root, wanted - basis @ guess)[0]
-
-
-def _banded(weights: np.ndarray, centres: np.ndarray, half: int, n: int) -> Any:
-    from scipy.sparse import csr_array
-
-    columns = (centres[:, None] + np.arange(-half, half + 1)) % n
-    entries, rows, columns = np.broadcast_arrays(weights, np.arange(len(centres))[:, None], columns)
-    return csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape=(len(centres), n))
-
-
-def _time_matrices(t: np.ndarray, half: int) -> list[Any]:
-    """The weights of the mean and of the mean rate. The bump spans frames, not time, so it never falls in a pause."""
-    s, bump = np.arange(-half, half + 1) / (half + 1), Polynomial([1, 0, -1]) ** _TIME_POWER
-    centres, steps = _centres(half, len(t) - 1 - half, half), np.gradient(t)
-    means, rates = [], []
-    for centre in centres:
-        span = slice(centre - half, centre + half + 1)
-        total = bump(s) @ steps[span]
-        means.append(bump(s) * steps[span] / total)
-        rates.append(_consistent(-bump.deriv()(s) / (half + 1) / total, means[-1], t[span], 1))
-    return [_banded(np.array(weights), centres, half, len(t)) for weights in (means, rates)]
-
-
-def _space_matrices(n: int, step: float, half: int, power: int, highest: int, periodic: bool) -> list[Any]:
-    """The weights of the mean of each derivative up to order `highest`."""
-    offsets = np.arange(-half, half + 1)
-    s, bump = offsets / (half + 1), Polynomial([1, 0, -1]) ** power
-    mean = (1 - s**2) ** power
-    centres = _centres(0, n - max(1, half // 4), half) if periodic else _centres(half, n - 1 - half, half)
-    matrices = [_banded(mean / mean.sum(), centres, half, n)]
-    for order in range(1, highest + 1):
-        guess = bump.deriv(order)(s) / (-half - 1.0) ** order
-        matrices.append(_banded(_consistent(guess, mean, offsets, order) / mean.sum() / step**order, centres, half, n))
-    return matrices

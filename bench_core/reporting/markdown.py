@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import pandas as pd
 from tabulate import tabulate
 
+from bench_core.equations.equation import equation_lines
 from bench_core.reporting.comparison import Comparison, cause
-from bench_core.reporting.results import equation_lines
 from bench_core.reporting.summary import is_exact
 from bench_core.reporting.tables import MAX_NAME, Entry, Table
 from bench_core.reporting.wording import noise_text, one_line
@@ -46,8 +46,13 @@ def document(comparison: Comparison) -> str:
         parts += ["## Discovered equations", equations.remark]
         for dataset in dict.fromkeys(r.dataset for r in equations.records):
             own = [r for r in equations.records if r.dataset == dataset]
-            body = [["*true equation*", "", "", _system(own[0].truth)]] + [
-                [escape(comparison.label(r)), noise_text(r.noise), "✓" * is_exact(r), _system(r.coefficients)]
+            body = [["*true equation*", "", "", _system(own[0].truth, own[0].true_time_order)]] + [
+                [
+                    escape(comparison.label(r)),
+                    noise_text(r.noise),
+                    "✓" * is_exact(r),
+                    _system(r.coefficients, r.time_order),
+                ]
                 for r in own
             ]
             rows = (f"| {' | '.join(row)} |" for row in body)  # Padded to the longest equation, they would be huge.
@@ -69,8 +74,8 @@ def frame_document(frame: pd.DataFrame, title: str, notes: Sequence[str]) -> str
     return "\n\n".join([*[f"# {escape(title)}"] * bool(title), table, *paragraphs]) + "\n"
 
 
-def _system(coefficients: Coefficients) -> str:
-    lines = equation_lines(coefficients)
+def _system(coefficients: Coefficients, time_order: dict[str, int]) -> str:
+    lines = equation_lines(coefficients, time_order)
     return "<br>".join(f"`{line}`" if _PLAIN_EQUATION.fullmatch(line) else escape(line) for line in lines)
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from bench_core.equations.equation import equation_lines
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.reporting.published import TRUE_TERMS
-from bench_core.store.record import Coefficients, Record
+from bench_core.store.record import Record
 
 METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
 SCORES = ("rel_l2", "precision", "recall", "field_error", "seconds", "peak_mb")
@@ -28,15 +29,6 @@ def in_order(records: Iterable[Record]) -> list[Record]:
     return sorted(records, key=lambda r: (dataset_order(r.dataset), method_order(r.method), r.budget, r.noise, r.seed))
 
 
-def equation_lines(coefficients: Coefficients) -> list[str]:
-    """Each field's equation as `Equation` prints it. Parsing the terms first would be slow for many records."""
-    return [
-        f"{field}_t = "
-        + (" + ".join(f"{c:.4g}" + f"*{term}" * (term != "1") for term, c in own.items()).replace("+ -", "- ") or "0")
-        for field, own in coefficients.items()
-    ]
-
-
 @lru_cache(maxsize=4096)
 def parsed_term(name: str, fields: tuple[str, ...]) -> Term | None:
     """None for a name that is no term of these fields. A report then shows it as text."""
@@ -50,7 +42,7 @@ def results_frame(records: Sequence[Record]) -> pd.DataFrame:
     """One row per record: the fixed columns, then the plugins' metrics."""
     records = in_order(records)
     columns = {name: [getattr(r, name) for r in records] for name in COLUMNS if name != "equation"}
-    columns["equation"] = ["; ".join(equation_lines(r.coefficients)) for r in records]
+    columns["equation"] = ["; ".join(equation_lines(r.coefficients, r.time_order)) for r in records]
     frame = pd.DataFrame(columns, columns=list(COLUMNS)).astype(dict.fromkeys(SCORES, float))
     for name in sorted({name for r in records for name in r.metrics}):
         column = name

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from tabulate import tabulate
 
+from bench_core.equations.equation import equation_lines
 from bench_core.reporting.comparison import Comparison, cause
-from bench_core.reporting.results import equation_lines
 from bench_core.reporting.summary import is_exact
 from bench_core.reporting.tables import MAX_NAME, Column, Entry, Row, Table
 from bench_core.reporting.wording import noise_text, one_line
@@ -39,18 +39,22 @@ def _wrap(text: str, width: int, indent: int = 4) -> str:
 
 
 def _equations(comparison: Comparison, width: int) -> str:
-    def system(coefficients: dict[str, dict[str, float]]) -> list[str]:
-        lines = (one_line(line) for line in equation_lines(coefficients))
+    def system(coefficients: dict[str, dict[str, float]], time_order: dict[str, int]) -> list[str]:
+        lines = (one_line(line) for line in equation_lines(coefficients, time_order))
         return [_wrap("    " + x.replace("+ ", "+" + _GLUE).replace("- ", "-" + _GLUE), width, 10) for x in lines]
 
     listing = comparison.equations
     lines = [_wrap(f"Discovered equations. {listing.remark}", width)] if listing.records else []
     for dataset, group in groupby(listing.records, lambda r: r.dataset):
         records = list(group)
-        lines += ["", f"{one_line(dataset, MAX_NAME)}, true equation", *system(records[0].truth)]
+        lines += [
+            "",
+            f"{one_line(dataset, MAX_NAME)}, true equation",
+            *system(records[0].truth, records[0].true_time_order),
+        ]
         for r in records:
             lines.append(f"  {comparison.label(r)}, {noise_text(r.noise)} noise" + " (exact terms)" * is_exact(r))
-            lines += system(r.coefficients)
+            lines += system(r.coefficients, r.time_order)
     return "\n".join(lines)
 
 

@@ -5,10 +5,10 @@ from itertools import groupby
 
 from tabulate import DataRow, TableFormat, tabulate
 
-from bench_core.equations.terms import Derivative
+from bench_core.equations.equation import equation_lines, left_side
 from bench_core.equations.typesetting import LATEX, latex_text
 from bench_core.reporting.comparison import Comparison, cause
-from bench_core.reporting.results import equation_lines, parsed_term
+from bench_core.reporting.results import parsed_term
 from bench_core.reporting.summary import is_exact
 from bench_core.reporting.tables import MAX_NAME, Entry, Table
 from bench_core.reporting.wording import noise_text, one_line
@@ -51,9 +51,9 @@ def document(comparison: Comparison) -> str:
         parts += [r"\section*{Discovered equations}", equations.remark]
         for dataset, group in groupby(equations.records, lambda r: r.dataset):
             own = list(group)
-            rows = [rf"\textit{{true equation}} & & & {_system(own[0].truth)} \\ \midrule"] + [
+            rows = [rf"\textit{{true equation}} & & & {_system(own[0].truth, own[0].true_time_order)} \\ \midrule"] + [
                 rf"{latex_text(comparison.label(r))} & {latex_text(noise_text(r.noise))} & "
-                rf"{'yes' if is_exact(r) else 'no'} & {_system(r.coefficients)} \\ \addlinespace"
+                rf"{'yes' if is_exact(r) else 'no'} & {_system(r.coefficients, r.time_order)} \\ \addlinespace"
                 for r in own
             ]
             parts.append(rf"\subsection*{{{latex_text(one_line(dataset, MAX_NAME))}}}")
@@ -71,15 +71,15 @@ def _longtable(columns: str, head: Sequence[str], body: Sequence[str]) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}"])
 
 
-def _system(coefficients: Coefficients) -> str:
+def _system(coefficients: Coefficients, time_order: dict[str, int]) -> str:
     """Inline formulas, which TeX breaks at their signs."""
     lines = []
-    for (field, own), text in zip(coefficients.items(), equation_lines(coefficients), strict=True):
+    for (field, own), text in zip(coefficients.items(), equation_lines(coefficients, time_order), strict=True):
         terms = {term: c for name, c in own.items() if (term := parsed_term(name, tuple(coefficients)))}
         if len(terms) < len(own):
             lines.append(latex_text(text))
         else:
-            lines.append(f"${LATEX.derivative(Derivative(field, 't'))} = {' '.join(LATEX.summands(terms, {}))}$")
+            lines.append(f"${LATEX.derivative(left_side(field, time_order))} = {' '.join(LATEX.summands(terms, {}))}$")
     return r" \newline ".join(lines)
 
 

@@ -1,1 +1,24 @@
-"""The fused rollout: machine code specialised to the active terms, with its own tangent and adjoint."""
+"""The fused rollout: machine code specialised to the active terms, with its own tangent and adjoint.
+
+Importing it loads numba, so a plugin imports it inside the function that runs.
+"""
+
+from bench_core.rollout.magnitudes import is_simple, mean_squares, typical_rates
+from bench_core.rollout.rollout import Monomial, Rollout, Trajectory
+from bench_core.rollout.schemes import EULER, MIDPOINT, RK4, ROSENBROCK, Scheme
+from bench_core.rollout.units import Units
+
+__all__ = [
+    "EULER",
+    "MIDPOINT",
+    "RK4",
+    "ROSENBROCK",
+    "Monomial",
+    "Rollout",
+    "Scheme",
+    "Trajectory",
+    "Units",
+    "is_simple",
+    "mean_squares",
+    "typical_rates",
+]

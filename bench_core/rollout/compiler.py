@@ -10,7 +10,8 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 
-from bench_core import cache_dir, write_atomically
+from bench_core.files import write_atomically
+from bench_core.paths import cache_dir
 from bench_core.rollout import codegen
 
 _LOCK = threading.Lock()

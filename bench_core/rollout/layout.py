@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bench_core import Grid
+from bench_core.domain.boundaries import continued_on_all_sides
+from bench_core.domain.grid import Grid
 
 ALIGNMENT = 16
 """In elements: the widest vector in use."""
@@ -80,8 +81,7 @@ class Layout:
     @cached_property
     def source(self) -> np.ndarray:
         """For each cell, the evolving cell whose value it holds; cell 0, which is always zero, if there is none."""
-        widths = [(0, 0)] + [(self.margin, self.margin)] * self.grid.ndim
-        copies = np.pad(self.cells * self.evolving, widths, "wrap" if self.grid.periodic else "reflect")
+        copies = continued_on_all_sides(self.cells * self.evolving, self.margin, self.grid.sides)
         block = np.zeros((self.fields, *self.padded), int)
         block[tuple(map(slice, copies.shape))] = copies
         source = np.zeros((self.fields, self.plane), int)

@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from bench_core import Derivative, Fields, differentiate
+from bench_core.domain.fields import Fields
+from bench_core.domain.stencils import differentiate
+from bench_core.equations.factors import Derivative
 from bench_core.rollout.rollout import Monomial
 
 

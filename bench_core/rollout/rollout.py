@@ -7,7 +7,10 @@ from math import isqrt
 
 import numpy as np
 
-from bench_core import Derivative, Fields, Grid, stencil
+from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Grid
+from bench_core.domain.stencils import stencil
+from bench_core.equations.factors import Derivative
 from bench_core.rollout import sweeps
 from bench_core.rollout.codegen import KernelSpec, Taps
 from bench_core.rollout.compiler import kernel_address

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core import Derivative, Equation, Fields, Term
+from bench_core.domain.fields import Fields
+from bench_core.equations.equation import Equation
+from bench_core.equations.factors import Derivative
+from bench_core.equations.terms import Term
 
 
 @dataclass(frozen=True)

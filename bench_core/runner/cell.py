@@ -75,7 +75,10 @@ class Cell:
 
     def blank_record(self) -> Record:
         """The record that a result or a cause of failure is filled into."""
-        return Record(**self.description(), status="failed", truth=self.dataset.truth.to_dict())
+        truth = self.dataset.truth
+        return Record(
+            **self.description(), status="failed", truth=truth.to_dict(), true_time_order={**truth.time_order}
+        )
 
     def run_command(self, dataset: str) -> str:
         """The `run` command for this cell alone, given the dataset's name or path."""

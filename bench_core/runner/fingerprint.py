@@ -20,8 +20,19 @@ from bench_core.registry.loading import ENTRY_POINT_GROUP
 from bench_core.spec.method import Method
 
 _CORE = "bench_core"
-_COMPUTING = ("data", "equations", "metrics", "regression", "spec", "runner/scoring.py")
-_NOT_COMPUTING = ("data/readers", "equations/typesetting.py", "spec/loading.py", "spec/registry.py")
+_COMPUTING = (
+    "equations",
+    "domain",
+    "observations",
+    "solvers",
+    "rollout",
+    "regression",
+    "spec",
+    "datasets",
+    "metrics",
+    "runner/scoring.py",
+)
+_NOT_COMPUTING = ("observations/readers", "equations/typesetting.py")
 _SOURCE_SUFFIXES = {".py", ".pyx", ".c", ".cpp", ".h", ".cu", ".so", ".toml", ".yaml"}
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)[\w.]*[ \t]+import\b|import[ \t]+([\w., \t]+))", re.MULTILINE)
 

@@ -15,7 +15,7 @@ def data_pictures(measurements: Fields, solution: Fields) -> dict[str, np.ndarra
     t = _times(measurements)
     ranges = [*solution.grid.coordinates, t][:2]
     return {
-        "t": t if solution.grid.ndim == 2 else t[-1:],
+        "t": t if solution.grid.ndim > 1 else t[-1:],
         "extent": np.array([end for points in ranges for end in (points[0], points[-1])]),
         "measurement": _picture(measurements, t, measurements.grid),
         "truth": _picture(solution, t, solution.grid),
@@ -41,12 +41,13 @@ def compacted(pictures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _times(sensors: Fields) -> np.ndarray:
     """The first, middle and last frame. In one dimension, time is an axis of the picture."""
-    count = 3 if sensors.grid.ndim == 2 else min(len(sensors.t), _MOST_POINTS)
+    count = 3 if sensors.grid.ndim > 1 else min(len(sensors.t), _MOST_POINTS)
     return sensors.t[np.linspace(0, len(sensors.t) - 1, count).round().astype(int)]
 
 
 def _picture(fields: Fields, t: np.ndarray, grid: Grid) -> np.ndarray:
-    values = fields.resampled(t, grid).values
+    shown = fields.resampled(t, grid).middle_plane()
+    values, grid = shown.values, shown.grid
     values = values[:, :, *(slice(None, None, math.ceil(n / _MOST_POINTS)) for n in grid.shape)]
     if grid.ndim == 1:
         values = values.transpose(1, 2, 0)[None]

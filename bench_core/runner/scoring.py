@@ -48,7 +48,7 @@ def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[M
     if estimate is not None and not np.isfinite(estimate.values).all():
         raise BadResult("the reconstructed fields are not finite (NaN or infinite)")
 
-    warnings = list(discovery.warnings)
+    warnings = [*outcome.concessions, *discovery.warnings]
     further: dict[str, float | None] = {}
     for metric in metrics:
         try:
@@ -66,6 +66,8 @@ def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[M
         "field_error": None if estimate is None else field_error(estimate, clean),
         "metrics": further,
         "coefficients": found.to_dict(),
+        "time_order": found.time_order,
+        "rival_time_order": rival.equation.time_order if rival else {},
         "unrefined": _checked(outcome.unrefined.equation, truth).to_dict() if outcome.unrefined else None,
         "std_errors": errors and {f: {str(term): float(e) for term, e in own.items()} for f, own in errors.items()},
         "explains_data": None if discovery.explains_data is None else bool(discovery.explains_data),
@@ -84,5 +86,4 @@ def _checked(equation: Equation, truth: Equation) -> Equation:
     for (field, term), coefficient in equation.flat.items():
         if not math.isfinite(coefficient):
             raise BadResult(f"the coefficient of {term} in {field}_t is not finite (NaN or infinite)")
-    named = equation.to_dict()
-    return Equation.from_dict({field: named.get(field, {}) for field in truth.fields})
+    return Equation.from_dict(equation.over(truth.fields).to_dict(), time_order=equation.time_order)

@@ -1,63 +1,97 @@
-"""Integrates an equation forward: picks the scheme that suits it, and stops a solution that blows up."""
-
-from dataclasses import replace
+"""Integrates any equation from a given state: picks the solver that suits it, which then picks its own steps."""
 
 import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
+from bench_core.equations.factors import Derivative
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
-from bench_core.solvers.exponential import integrate_spectrally
+from bench_core.solvers.control import ErrorControl
+from bench_core.solvers.exponential import integrate_spectrally, suits_fourier_modes
 from bench_core.solvers.method_of_lines import integrate_by_lines
+from bench_core.solvers.system import FirstOrderSystem
 
-_TOLERANCE = 1e-7
 _GROWTH = 1e6
+"""A solution that has grown by this factor has blown up."""
 _EXPLICIT_STEPS = 1e4
 """Where stability would force more explicit steps than this, implicit ones are cheaper."""
+_STABILITY_RADIUS = 3
+"""About the largest rate times step that an explicit Runge-Kutta scheme of fourth or fifth order survives."""
 
 
-def integrate(equation: Equation, start: Fields, t: np.ndarray, effort: float = 2e6) -> Fields:
+def integrate(
+    equation: Equation, start: Fields, t: np.ndarray, effort: float = 2e6, inputs: Fields | None = None
+) -> Fields:
     """The solution at the times `t`, from the first frame of `start` at `t[0]`.
 
-    With a `data` boundary the edges follow the frames of `start`, and then keep their last values.
-    `effort` bounds the evaluations of the right-hand side.
+    The velocity of a second-order field u is the field `u_t` of `start`. Without that it is the slope of the frames,
+    and a single frame starts at rest. `data` edges follow the frames of `start`, and `inputs` theirs; after the last
+    one they keep their values. `effort` bounds the evaluations of the right-hand side.
     """
-    grid, span = start.grid, float(t[-1] - t[0])
-    start = replace(start, t=start.t - start.t[0], values=start.values.astype(float))
-    equation = Equation({name: equation.coefficients.get(name, {}) for name in start.names})
-    sizes = {name: np.abs(start[name]).max() for name in start.names}
-    sizes = {name: size or abs(equation[name].get(Term(), 0)) * span for name, size in sizes.items()}
-    scale = np.array([size or max(sizes.values()) or 1.0 for size in sizes.values()]).reshape(-1, *[1] * grid.ndim)
-    ceiling = _GROWTH * max(scale.max(), *(abs(own.get(Term(), 0)) * span for own in equation.coefficients.values()))
-    evaluations = 0
+    velocities = [f"{field}_t" for field, order in equation.time_order.items() if order == 2]
+    system = FirstOrderSystem(
+        equation.over([name for name in start.names if name not in velocities]), start.grid, inputs
+    )
+    given_t, given = start.t - start.t[0] + t[0], _states(system, start)
+    span = float(t[-1] - t[0])
 
-    def watch(time: float, state: np.ndarray | None, work: int) -> None:
-        """`state` is None once the scheme can go no further."""
-        nonlocal evaluations
-        evaluations += work
-        if state is None or not np.abs(state).max() < ceiling:
-            raise InputError(f"the solution blows up near t = {t[0] + time:.4g}")
-        if evaluations > effort * (0.05 + time / span):
-            raise InputError(f"the solution needs too many steps near t = {t[0] + time:.4g}; it may be blowing up")
-
-    # The fastest rate of each term, times the span, is about the number of explicit steps that it asks for.
-    stiffness = stiffness_beyond_linear = 0.0
-    mirrors = grid.boundary == "zero-flux"
-    for (_, term), coefficient in equation.flat.items():
-        if term.derivative:
-            parts = np.array(term.derivative.orders(grid.ndim))
-            mirrors &= not (parts % 2).any()
-            fastest = ((np.pi / np.array(grid.spacing)) ** parts).prod(axis=1).sum()
-            steps = abs(coefficient) * np.prod([sizes[f] ** power for f, power in term.powers]) * fastest * span / 3
-            stiffness += steps
-            stiffness_beyond_linear += steps * (term.degree > 0 and term.derivative.order > 1)
-
+    forced = np.array([abs(system.terms.get((row, Term()), 0)) * span for row in range(len(system.rows))])
+    sizes = np.abs(given).max(axis=(0, *range(2, given.ndim)))
+    sizes = np.where(sizes, sizes, forced)
+    scale = np.where(sizes, sizes, sizes.max() or 1.0)
     with np.errstate(all="ignore"):
-        if (grid.periodic or mirrors) and stiffness_beyond_linear < _EXPLICIT_STEPS:
-            values = integrate_spectrally(equation, grid, start.values[0], t - t[0], scale, _TOLERANCE, watch)
+        driven = np.nan_to_num(np.abs(system.rate(t[0], given[0])).max(), posinf=0) * span * bool(equation.inputs)
+        ceiling = _GROWTH * max(scale.max(), forced.max(), driven)
+        control = ErrorControl(float(t[0]), span, scale.reshape(-1, *[1] * start.grid.ndim), ceiling, effort)
+        steps = {key: _explicit_steps(system, key, given[0], sizes, t[0], span) for key in system.terms}
+        beyond_linear = sum(n for (_, term), n in steps.items() if len(term.factors) > 1 and _order(term) > 1)
+        if suits_fourier_modes(system) and beyond_linear < _EXPLICIT_STEPS:
+            states = integrate_spectrally(system, given[0], t, control)
         else:
-            values = integrate_by_lines(
-                equation, start, t - t[0], scale, _TOLERANCE, stiffness > _EXPLICIT_STEPS, watch
-            )
-    return Fields(t, grid, start.names, values)
+            states = integrate_by_lines(system, given_t, given, t, control, sum(steps.values()) > _EXPLICIT_STEPS)
+    return system.as_fields(t, states)
+
+
+def _states(system: FirstOrderSystem, start: Fields) -> np.ndarray:
+    """The frames of `start` as states (t, row, *shape), with zeros under the mask."""
+    rows = []
+    for row in system.rows:
+        given = str(row) in start.names
+        values = np.where(start.grid.inside, start[str(row) if given else row.field], 0).astype(float)
+        if not np.isfinite(values[0]).all():
+            raise InputError(f"the initial state of {row} has missing or infinite values")
+        rows.append(values if given else _slopes(start.t, values))
+    return np.stack(rows, axis=1)
+
+
+def _slopes(t: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The time derivative of the quintic spline through the frames, which stays accurate at the first one."""
+    if len(t) == 1:
+        return np.zeros(values.shape)
+    from scipy.interpolate import make_interp_spline
+
+    return np.asarray(make_interp_spline(t, values, k=min(5, len(t) - 1))(t, 1))
+
+
+def _order(term: Term) -> int:
+    return max((derivative.order for derivative in term.derivatives), default=0)
+
+
+def _explicit_steps(
+    system: FirstOrderSystem, key: tuple[int, Term], state: np.ndarray, sizes: np.ndarray, t: float, span: float
+) -> float:
+    """About how many explicit steps the stability of one term asks for: its fastest rate times the span.
+
+    The rate of c m ∂ᵏu is |c| max|m| (π/h)ᵏ at the shortest wave, and its square root in a second-order equation.
+    """
+    (row, term), grid = key, system.grid
+    if not term.derivative:
+        return 0.0
+    fastest = ((np.pi / np.array(grid.spacing)) ** np.array(term.derivative.orders(grid.ndim))).prod(axis=1).sum()
+    multiplier = np.prod([sizes[system.row(Derivative(field))] ** power for field, power in term.powers])
+    if term.others:
+        others = np.broadcast_to(Term(others=term.others).evaluate(system.values(t, state)), grid.shape)
+        multiplier *= np.abs(others[~system.held]).max()
+    rate = abs(system.terms[key]) * multiplier * fastest
+    return float(rate ** (0.5 if system.rows[row].operator else 1) * span / _STABILITY_RADIUS)

@@ -1,50 +1,51 @@
-"""The reference solver: fourth-order central differences and classical Runge-Kutta, in float64."""
+"""The solver of the datasets, whose definitions fix its scheme and step: fourth-order differences and RK4."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
-from bench_core.domain.stencils import differentiate
 from bench_core.equations.equation import Equation
-from bench_core.equations.terms import Derivative
 from bench_core.errors import InputError
+from bench_core.solvers.system import FirstOrderSystem
 
 
-def right_hand_side(equation: Equation, grid: Grid, state: np.ndarray, accuracy: int = 4) -> np.ndarray:
-    """The time derivative of a state with the axes (field, x) or (field, x, y)."""
+def solve(
+    equation: Equation,
+    grid: Grid,
+    initial: np.ndarray,
+    step: float,
+    steps: int,
+    dropped: int = 0,
+    inputs: Fields | None = None,
+) -> Fields:
+    """The fields after `dropped` steps, at time 0, and after each of `steps` more, in float64.
 
-    @cache
-    def value_of(factor: Derivative) -> np.ndarray:
-        values = state[equation.fields.index(factor.field)]
-        return differentiate(values, factor, grid, accuracy) if factor.operator else values
-
-    rate = np.zeros(state.shape)
-    for (field, term), coefficient in equation.flat.items():
-        rate[equation.fields.index(field)] += coefficient * term.evaluate(value_of)
-    return rate
-
-
-def _runge_kutta(rate: Callable[[np.ndarray], np.ndarray], state: np.ndarray, step: float) -> np.ndarray:
-    a = rate(state)
-    b = rate(state + step / 2 * a)
-    c = rate(state + step / 2 * b)
-    d = rate(state + step * c)
-    return state + step / 6 * (a + 2 * b + 2 * c + d)
-
-
-def solve(equation: Equation, grid: Grid, initial: np.ndarray, step: float, steps: int, dropped: int = 0) -> Fields:
-    """The state after `dropped` steps, at time 0, and after each of `steps` more."""
-    values = np.empty((steps + 1, *initial.shape))
-    state = initial
-    with np.errstate(over="ignore", invalid="ignore"):
+    `initial` is (row, *grid.shape): the fields, then the velocity of each second-order one. Prescribed edges keep
+    their initial values.
+    """
+    system = FirstOrderSystem(equation, grid, inputs)
+    if initial.shape != (len(system.rows), *grid.shape):
+        rows = ", ".join(map(str, system.rows))
+        raise InputError(f"the initial state has shape {initial.shape}, but needs {rows} on {grid.shape} points")
+    values = np.empty((steps + 1, len(equation.fields), *grid.shape))
+    state = np.where(grid.inside, initial, 0.0)
+    with np.errstate(all="ignore"):
         for index in range(dropped + steps + 1):
             if index:
-                state = _runge_kutta(lambda u: right_hand_side(equation, grid, u), state, step)
+                state = _classical_step(system.rate, step * (index - 1 - dropped), state, step)
             if not np.isfinite(state).all():
                 raise InputError(f"the solution is not finite at step {index}; try a shorter step or a gentler start")
             if index >= dropped:
-                values[index - dropped] = state
-    return Fields(step * np.arange(steps + 1), grid, equation.fields, values)
+                values[index - dropped] = state[: len(equation.fields)]
+    return system.as_fields(step * np.arange(steps + 1), values)
+
+
+def _classical_step(rate: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, h: float) -> np.ndarray:
+    """y + h (a + 2b + 2c + d) / 6, with the slopes of Kutta (1901) at the start, twice midway, and at the end."""
+    a = rate(t, y)
+    b = rate(t + h / 2, y + h / 2 * a)
+    c = rate(t + h / 2, y + h / 2 * b)
+    d = rate(t + h, y + h * c)
+    return y + h / 6 * (a + 2 * b + 2 * c + d)

@@ -11,8 +11,11 @@ from bench_core.equations.equation import Equation
 from bench_core.spec.method import Method
 from bench_core.spec.results import Outcome
 
-SPEC_VERSION = 1
-"""A plugin that needs a later spec says so in a module attribute, `REQUIRES_SPEC`."""
+SPEC_VERSION = 2
+"""Spec 2 has all of spec 1, and capabilities, observations and the rollout.
+
+A plugin that needs a later spec says so in a module attribute, `REQUIRES_SPEC`.
+"""
 
 hookimpl = pluggy.HookimplMarker("bench_core")
 hookspec = pluggy.HookspecMarker("bench_core")

@@ -1,12 +1,15 @@
 """A method is a reconstructor and a discoverer, optionally followed by a refinement."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from bench_core.errors import InputError, Skip
+from bench_core.spec.capabilities import Capabilities, nearest_problem
 from bench_core.spec.parts import AsMeasured, Discoverer, Part, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
 from bench_core.spec.results import Outcome
@@ -25,16 +28,17 @@ class Method:
     """For a budget, a footnote that the tables attach to this method."""
 
     def run(self, problem: Problem, context: Context) -> Outcome:
-        """The paper's three stages."""
-        if problem.measurements.has_gaps and not all(part.handles_gaps for part in self.parts.values()):
+        """The paper's three stages, on the nearest problem that every part can take."""
+        problem, concessions = nearest_problem(problem, self.capabilities, self.name)
+        if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
             raise Skip(f"{self.name} cannot handle gaps in the measurements")
         for _ in range(self.refiner.rounds if self.refiner else 1):
             reconstruction = self.reconstructor.reconstruct(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
             if self.refiner is None:
-                return Outcome(reconstruction, discovery)
+                return Outcome(reconstruction, discovery, concessions=concessions)
             refined = self.refiner.refine(problem, reconstruction, discovery, context)
-            outcome = Outcome(reconstruction, refined, discovery)
+            outcome = Outcome(reconstruction, refined, discovery, concessions)
             context = replace(context, previous=outcome)
         return outcome
 
@@ -42,6 +46,15 @@ class Method:
     def parts(self) -> dict[str, Part]:
         roles = {"reconstructor": self.reconstructor, "discoverer": self.discoverer, "refiner": self.refiner}
         return {role: part for role, part in roles.items() if part is not None}
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """What all of its parts can take."""
+        return reduce(operator.and_, (part.capabilities for part in self.parts.values()))
+
+    @property
+    def handles_gaps(self) -> bool:
+        return all(part.handles_gaps for part in self.parts.values())
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bench_core.spec.capabilities import POINTWISE, Capabilities
 from bench_core.spec.problem import Context, Problem
 from bench_core.spec.results import Discovery, Reconstruction
 
@@ -21,6 +22,13 @@ class Part(BaseModel):
     """The modules that the part imports when it runs."""
     handles_gaps: ClassVar[bool] = False
     """Whether the part accepts measurements that hold NaN."""
+
+    capabilities: ClassVar[Capabilities] = Capabilities()
+    """What else it can take. A subclass must say so again, since it may have changed what its parent does."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.capabilities = vars(cls).get("capabilities", Capabilities())
 
 
 class Reconstructor(Part):
@@ -52,6 +60,7 @@ class AsMeasured(Reconstructor):
     """The stock reconstructor: the measurements as they are, differentiated by central differences."""
 
     handles_gaps = True
+    capabilities = POINTWISE
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
         return Reconstruction(problem.measurements, estimated=False)

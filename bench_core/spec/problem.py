@@ -11,6 +11,7 @@ from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
+from bench_core.observations.runs import Observations, Run
 
 if TYPE_CHECKING:
     from bench_core.spec.results import Outcome
@@ -23,6 +24,7 @@ class Problem:
     """Measurements and the statement of what is sought."""
 
     measurements: Fields
+    """On a grid. With several runs or scattered points, the nearest gridded form of the largest run."""
     library: Library
     known: Mapping[str, tuple[Term, ...]] = field(default_factory=dict)
     """For each field, the library's terms that are known to be present. Their values are not."""
@@ -30,6 +32,14 @@ class Problem:
     """Fine-grid points per sensor spacing. None leaves the choice to the method."""
     substeps: int | None = None
     """Fine time steps per frame. None leaves the choice to the method."""
+    observations: Observations | None = None
+    """Given where `measurements` cannot hold all that was measured. Read `runs`, which is always there."""
+    time_order: Mapping[str, int] = field(default_factory=dict)
+    """By field, the order in time of the equation that is sought. It is 1 where none is stated."""
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        return self.observations.runs if self.observations else (Run.of(self.measurements),)
 
     @property
     def fields(self) -> tuple[str, ...]:

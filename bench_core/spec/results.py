@@ -9,10 +9,11 @@ import numpy as np
 from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
 from bench_core.equations.equation import Equation
-from bench_core.equations.terms import Derivative, Term
+from bench_core.equations.factors import Derivative
+from bench_core.equations.terms import Term
 
 Points = tuple[np.ndarray, ...]
-"""Index arrays of equal length into the axes (t, x) or (t, x, y)."""
+"""Index arrays of equal length into the axes (t, x, ...)."""
 
 Curves = Mapping[str, Sequence[float]]
 """Learning curves by name, such as `train` and `validation`: one loss per recorded iteration."""
@@ -75,6 +76,8 @@ class Outcome:
     """The final answer, refined if the method refines."""
     unrefined: Discovery | None = None
     """The discoverer's answer, if a refinement followed."""
+    concessions: tuple[str, ...] = ()
+    """What was left out of the problem, or changed in it, so that the method could take it."""
 
     @property
     def fields(self) -> Fields | None:

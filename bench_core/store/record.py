@@ -6,7 +6,8 @@ from pydantic import BaseModel, ConfigDict
 
 from bench_core.spec.problem import Budget
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 lacks some fields, whose defaults are right for it."""
 
 Status = Literal["ok", "failed", "timeout", "skipped"]
 Coefficients = dict[str, dict[str, float]]
@@ -28,8 +29,8 @@ class Record(BaseModel):
 
     The pictures are a dictionary of arrays stored beside the record. `t` (frames,) holds a few times;
     `measurement`, `truth` and, if there is one, `reconstruction` have the axes (frame, field, x, y), each on its
-    own grid over the same domain; `extent` is (x0, x1, y0, y1). In one dimension the axes are (1, field, x, t)
-    and the extent is (x0, x1, t0, t1).
+    own grid over the same domain; `extent` is (x0, x1, y0, y1). A volume is cut at its middle z. In one
+    dimension the axes are (1, field, x, t) and the extent is (x0, x1, t0, t1).
     """
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
@@ -55,6 +56,10 @@ class Record(BaseModel):
     peak_mb: float | None = None
     truth: Coefficients = {}
     coefficients: Coefficients = {}
+    time_order: dict[str, int] = {}
+    true_time_order: dict[str, int] = {}
+    rival_time_order: dict[str, int] = {}
+    """By field, for `coefficients`, `truth` and `rival`. A field that is not named is of first order."""
     unrefined: Coefficients | None = None
     """The coefficients before fine-tuning."""
     std_errors: Coefficients | None = None

@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bench_core.equations.equation import Equation
+from bench_core.equations.equation import Equation, equation_lines
 from bench_core.equations.terms import Term
 from bench_core.equations.typesetting import LATEX
-from bench_core.reporting.results import equation_lines
 from bench_core.store import Record
 from bench_core.studies.columns import PAPER, Row, failure, terms_of
 from bench_core.studies.drawing import BLUE, GREY, STYLES, legend, panels, say
@@ -39,7 +38,7 @@ def run(lab: Lab) -> Result:
             continue
         rows += (own := _rows(record))
         formula = Equation.from_dict(record.details["formula"])
-        notes += [f"{record.dataset}: {line}" for line in equation_lines(formula.to_dict())]
+        notes += [f"{record.dataset}: {line}" for line in equation_lines(formula.to_dict(), {})]
         for field, panel in zip(formula.fields, pair, strict=True):
             _draw(panel, [row for row in own if row["Field"] == field], formula.fields)
             panel.set_title(_typeset(formula, field), loc="left", size=9)

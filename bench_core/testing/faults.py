@@ -11,7 +11,7 @@ from bench_core.datasets.generation import make_problem
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.metrics import field_error
-from bench_core.solvers.runge_kutta import right_hand_side
+from bench_core.solvers.system import FirstOrderSystem
 from bench_core.spec.problem import Problem
 from bench_core.spec.results import Discovery, Outcome, Reconstruction
 
@@ -109,8 +109,7 @@ def not_recovered(found: Equation, dataset: Dataset) -> Iterator[str]:
         elif abs(found[field][term] / true - 1) > RECOVERY_TOLERANCE:
             yield f"the coefficient of {term} is {found[field][term]:.4g}, not {true:.4g}"
     spurious = Equation({f: {term: c for term, c in found[f].items() if term not in truth[f]} for f in truth.fields})
-    extra, whole = (
-        np.linalg.norm([right_hand_side(e, clean.grid, u) for u in clean.values]) for e in (spurious, truth)
-    )
+    systems = (FirstOrderSystem(equation, clean.grid) for equation in (spurious, truth))
+    extra, whole = (np.linalg.norm(list(map(system.rate, clean.t, clean.values))) for system in systems)
     if extra > RECOVERY_TOLERANCE * whole:
         yield f"spurious terms amount to {extra / whole:.0%} of the time derivative: {spurious}"

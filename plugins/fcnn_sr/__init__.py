@@ -6,8 +6,7 @@ The baseline of that name in Rao, Ren, Liu and Sun (ICLR 2022, arXiv 2201.12354)
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from bench_core import Method, hookimpl
-from bench_core.regression import Stridge
+from bench_core import Method, Stridge, hookimpl
 from fcnn_sr.reconstructor import Fcnn
 
 __all__ = ["Fcnn"]

@@ -1,7 +1,6 @@
 """PDE-FIND (Rudy et al. 2017): derivatives of the measurements themselves, then STRidge."""
 
-from bench_core import Method, hookimpl
-from bench_core.regression import Stridge
+from bench_core import Method, Stridge, hookimpl
 from pdefind.reconstructor import LocalPolynomials
 
 

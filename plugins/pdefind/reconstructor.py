@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from bench_core import (
-    Boundary,
+    Capabilities,
+    Condition,
     Context,
     Derivative,
     Fields,
@@ -22,8 +23,16 @@ from bench_core import (
 )
 from pdefind.sliding_fit import SlidingFit
 
+Sides = tuple[Condition, Condition] | None
+
 _STENCIL = 11
+"""Points in a finite difference. On clean data only the truncation error counts, and this gives tenth order."""
 _WINDOWS = (5, 7, 9, 11, 13, 17, 21, 27, 35, 45)
+"""The windows that are tried, each about a quarter wider than the last."""
+_NOISE_PERSISTS = 0.8
+"""Two more orders of differences leave white noise as it is, but less than this share of a resolved signal."""
+_ROUNDING = 1e-6
+"""Noise below this share of a field's spread is the rounding of single precision."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -51,6 +60,9 @@ class LocalPolynomials(Reconstructor):
     degree: int = Field(5, ge=2, description="The degree of a Chebyshev fit")
 
     requires = ("scipy",)
+    capabilities = Capabilities(
+        dimensions=(1, 2, 3), terms=("products of derivatives", "coordinates", "functions"), any_boundary=True
+    )
 
     @field_validator("window")
     @classmethod
@@ -95,24 +107,26 @@ class LocalPolynomials(Reconstructor):
         return choices
 
 
-def _axes(data: Fields) -> list[tuple[np.ndarray, Boundary]]:
-    return [(data.t.astype(float), "data"), *((points, data.grid.boundary) for points in data.grid.coordinates)]
+def _axes(data: Fields) -> list[tuple[np.ndarray, Sides]]:
+    """Where the edge's values are prescribed, nothing is known beyond it."""
+    sides = [None if any(side.prescribes for side in pair) else pair for pair in data.grid.sides]
+    return [(data.t.astype(float), None), *zip(data.grid.coordinates, sides, strict=True)]
 
 
 def _highest_orders(problem: Problem) -> list[int]:
     """The highest derivative that is needed along time and along each space axis."""
     ndim = problem.measurements.grid.ndim
     terms = problem.library.including(problem.known).all_terms
-    orders = [orders for term in terms if term.derivative for orders in term.derivative.orders(ndim)]
+    orders = [orders for term in terms for derivative in term.derivatives for orders in derivative.orders(ndim)]
     return [1, *np.max([(0,) * ndim, *orders], axis=0).tolist()]
 
 
-def _fit(points: np.ndarray, boundary: Boundary, order: int, window: int, degree: int) -> SlidingFit:
+def _fit(points: np.ndarray, sides: Sides, order: int, window: int, degree: int) -> SlidingFit:
     """The fit nearest to the wanted one that spans at most half of the axis and has a derivative of this order."""
     window = max(min(window, (len(points) // 2 - 1) | 1), (order + 1) | 1)
     if window > len(points):
         raise Skip(f"a derivative of order {order} needs {window} points along an axis, but one has {len(points)}")
-    return SlidingFit(points, boundary, window, min(max(degree, order), window - 1))
+    return SlidingFit(points, sides, window, min(max(degree, order), window - 1))
 
 
 def _apply(fits: Sequence[SlidingFit], values: np.ndarray, orders: Sequence[int] | None = None) -> np.ndarray:
@@ -127,11 +141,14 @@ def _holds_noise(data: Fields) -> bool:
     order = min(8, max(len(data.t), *data.grid.shape) - 1)
     lower, higher = estimate_noise(data, order - 2), estimate_noise(data, order)
     spread = np.array([data[name].std() for name in data.names])
-    return bool(np.any((higher > 0.8 * lower) & (higher > 1e-6 * spread)))
+    return bool(np.any((higher > _NOISE_PERSISTS * lower) & (higher > _ROUNDING * spread)))
 
 
 def _least_risk(data: Fields, choices: Sequence[Sequence[SlidingFit]]) -> list[SlidingFit]:
-    """The fits with the lowest estimate of the smoothed fields' error (Mallows' Cp), improved one axis at a time."""
+    """The fits with the lowest estimate of the smoothed fields' error, improved one axis at a time.
+
+    For a smoother S of n values y with noise σ, that is (‖Sy - y‖² + 2σ² tr S) / n: the Cp of Mallows (1973).
+    """
     varying = [index for index, name in enumerate(data.names) if np.ptp(data[name])]
     spread = np.array([data[data.names[index]].std() for index in varying])
     values = np.moveaxis(data.values[:, varying], 1, -1) / spread

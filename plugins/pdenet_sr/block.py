@@ -2,13 +2,12 @@
 
 from functools import reduce
 from itertools import product
-from math import factorial
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bench_core import Fields, Grid
+from bench_core import Fields, Grid, difference_weights
 from percnn_torch.network import convolve
 
 WIDTH = 5
@@ -28,7 +27,7 @@ class MomentFilters(nn.Module):
     def __init__(self, fields: int, orders: list[tuple[int, ...]]) -> None:
         super().__init__()
         ndim, offsets = len(orders[0]), np.arange(WIDTH) - WIDTH // 2
-        along_axis = np.linalg.inv([offsets**power / factorial(power) for power in range(WIDTH)]).T
+        along_axis = np.array([difference_weights(offsets, power) for power in range(WIDTH)])
         powers = list(product(range(WIDTH), repeat=ndim))
         self.places = [powers.index(order) for order in orders]
         """Where each filter's own moment lies among all moments."""

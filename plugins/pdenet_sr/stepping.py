@@ -3,6 +3,7 @@
 A state is (field, cell): the grid inside a halo, flattened, between two guards. A tap is then a fixed offset.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import torch
 from numba import njit
 from torch import Tensor
 
-from bench_core import Grid
+from bench_core import Grid, continued_on_all_sides
 from pdenet_sr.block import WIDTH
 
 _RADIUS = WIDTH // 2
@@ -65,7 +66,10 @@ class Stepper:
         self.points = self.guard + np.tensordot(strides, np.indices(grid.shape) + _RADIUS, 1)
         """The cell of each grid point."""
         self.rim = self.points[rim]
-        sources = np.pad(self.points, _RADIUS, "wrap" if grid.periodic else "reflect").ravel()
+        copying = (
+            grid if grid.periodic else replace(grid, boundary="zero-flux")
+        )  # Only the rim reads past a `data` edge.
+        sources = continued_on_all_sides(self.points, _RADIUS, copying.sides).ravel()
         copies = np.flatnonzero(sources != self.guard + np.arange(self.cells))
         self.halo, self.sources = self.guard + copies, sources[copies]
 

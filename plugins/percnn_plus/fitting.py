@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench_core.regression.least_squares import gram, lbfgs, levenberg_marquardt, solve_scaled
+from bench_core.regression import gram, lbfgs, levenberg_marquardt, solve_scaled
 from percnn_plus.model import Fit, squared
 from percnn_plus.quadratic import Quadratic, sensitivities
 

@@ -8,10 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bench_core import Derivative, Fields, Grid, Term, central_weights, estimate_noise, stencil
-from bench_core.observations.smoothing import smoothed
-from bench_core.rollout.rollout import Monomial, Rollout, Trajectory
-from bench_core.rollout.schemes import MIDPOINT, RK4, Scheme
+from bench_core import Derivative, Fields, Grid, Term, central_weights, estimate_noise, smoothed, stencil
+from bench_core.rollout import MIDPOINT, RK4, Monomial, Rollout, Scheme, Trajectory
 from percnn_plus.prior import StatePrior
 
 Slot = tuple[str, Term]

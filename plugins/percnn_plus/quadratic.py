@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core.regression.least_squares import gram, solve_scaled
-from bench_core.rollout.rollout import Trajectory
+from bench_core.regression import gram, solve_scaled
+from bench_core.rollout import Trajectory
 from percnn_plus.model import Fit, Slot, monomials
 
 _SHELLS, _MOST_STIFF = 5, 60

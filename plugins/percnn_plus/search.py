@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench_core.regression.least_squares import solve_scaled
-from bench_core.threads import each
+from bench_core import each
+from bench_core.regression import solve_scaled
 from percnn_plus.evidence import least_price, systematic, term_price
 from percnn_plus.fitting import fit_coefficients, fit_jointly
 from percnn_plus.model import Fit, Slot

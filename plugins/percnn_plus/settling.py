@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench_core.threads import each
+from bench_core import each
 from percnn_plus.evidence import least_price, motion, systematic
 from percnn_plus.fitting import fit_jointly
 from percnn_plus.model import Fit

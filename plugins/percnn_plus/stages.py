@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench_core import Context, Discovery, Equation, Fields, Problem, Reconstruction, Rival, Skip
-from bench_core.rollout.units import Units
+from bench_core.rollout import Units
 from percnn_plus.evidence import complaint
 from percnn_plus.model import Data, Fit, Model, Slot
 from percnn_plus.polishing import polish

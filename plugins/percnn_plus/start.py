@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench_core import diffusion, weak_form
-from bench_core.regression.least_squares import solve_scaled
-from bench_core.rollout.magnitudes import is_simple, mean_squares, typical_rates
-from bench_core.threads import each
+from bench_core import diffusion, each, weak_form
+from bench_core.regression import solve_scaled
+from bench_core.rollout import is_simple, mean_squares, typical_rates
 from percnn_plus.fitting import fit_coefficients, fit_jointly
 from percnn_plus.model import Data, Fit, Model, Slot, monomials
 from percnn_plus.quadratic import linearise

@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from bench_core.rollout.schemes import MIDPOINT, RK4, ROSENBROCK, Scheme
-from bench_core.threads import each
+from bench_core import each
+from bench_core.rollout import MIDPOINT, RK4, ROSENBROCK, Scheme
 from percnn_plus.model import Fit, Model, monomials
 
 _SOLVE_COST = {1: 12, 2: 150}

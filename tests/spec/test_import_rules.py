@@ -1,4 +1,4 @@
-"""Who may import whom."""
+"""What may be imported, and when. import-linter holds the layers; its contracts are in pyproject.toml."""
 
 import ast
 import subprocess
@@ -7,8 +7,14 @@ from importlib import import_module
 
 import pytest
 
-PLUGINS = {"percnn_torch", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
-PUBLIC_MODULES = {"bench_core", "bench_core.regression", "bench_core.testing"}
+PLUGINS = {"percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
+PUBLIC_MODULES = {
+    "bench_core",
+    "bench_core.regression",
+    "bench_core.rollout",
+    "bench_core.testing",
+    "percnn_torch.network",
+}
 HEAVY = {"torch", "tensorflow", "numba", "scipy", "pandas", "sympy", "matplotlib", "xarray", "dask", "pysindy", "h5py"}
 
 
@@ -28,19 +34,12 @@ def top(module):
     return module.partition(".")[0]
 
 
-def test_the_core_imports_no_plugin_and_no_network_library(checkout):
-    banned = PLUGINS | {"plugins", "torch", "tensorflow", "keras"}
-    assert [found for found in imports(checkout / "bench_core") if top(found[1]) in banned] == []
-
-
 @pytest.mark.parametrize("plugin", sorted(PLUGINS))
 def test_a_plugin_imports_only_public_names(checkout, plugin):
-    friends = {plugin, "percnn_torch"} if plugin == "pdenet_sr" else {plugin}
-
     def allowed(module, name):
-        if top(module) == "bench_core":
-            return module in PUBLIC_MODULES and name in [None, *import_module(module).__all__]
-        return top(module) not in PLUGINS - friends
+        if top(module) == plugin or top(module) not in {"bench_core", *PLUGINS}:
+            return True
+        return module in PUBLIC_MODULES and name in [None, *import_module(module).__all__]
 
     assert [found for found in imports(checkout / "plugins" / plugin) if not allowed(*found[1:])] == []
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench_core.domain.grid import Boundary
+from bench_core.domain.boundaries import Boundary
 from bench_core.observations.readers.seams import are_copies, binned, evidence_for_shared, mismatch, rms
 
 _MIN_POINTS = 8

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast, get_args
 
-from bench_core.domain.grid import Boundary
+from bench_core.domain.boundaries import Boundary
 from bench_core.errors import InputError
 from bench_core.observations.readers.names import role_of
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from markupsafe import Markup, escape
 
-from bench_core.equations.terms import Derivative
+from bench_core.equations.equation import left_side
 from bench_core.equations.typesetting import HTML
 from bench_core.reporting.results import parsed_term
 from bench_core.reporting.summary import Z_95
@@ -45,8 +45,8 @@ class Coefficient:
         return (offset, half if math.isfinite(half) else 0) if math.isfinite(offset) else None
 
 
-def _left(field: str) -> Markup:
-    return Markup(HTML.derivative(Derivative(one_line(field, _MAX_NAME), "t")))
+def _left(field: str, time_order: dict[str, int]) -> Markup:
+    return Markup(HTML.derivative(replace(left_side(field, time_order), field=one_line(field, _MAX_NAME))))
 
 
 def _shown(terms: dict[str, float], wanted: Collection[str]) -> list[str]:
@@ -55,7 +55,7 @@ def _shown(terms: dict[str, float], wanted: Collection[str]) -> list[str]:
     return [name for name in wanted if name in terms] + others[:MAX_EXTRA_TERMS]
 
 
-def sides(system: Coefficients, other: Coefficients, order: Coefficients) -> list[Side]:
+def sides(system: Coefficients, other: Coefficients, order: Coefficients, time_order: dict[str, int]) -> list[Side]:
     """`system`, with the terms that `other` lacks picked out. The terms of `order` come first."""
     result = []
     for field in dict.fromkeys([*order, *system]):
@@ -67,7 +67,7 @@ def sides(system: Coefficients, other: Coefficients, order: Coefficients) -> lis
             else:
                 text = escape(f"{own[name]:+.4g} {one_line(name, _MAX_NAME)}")
             summands.append((text, name not in other.get(field, {})))
-        result.append(Side(_left(field), summands, len(own) - len(summands)))
+        result.append(Side(_left(field, time_order), summands, len(own) - len(summands)))
     return result
 
 
@@ -80,7 +80,8 @@ def coefficients(record: Record) -> list[Coefficient]:
         for name in _shown(true | found, true):
             term = parsed_term(name, fields)
             text = Markup(HTML.term(term)) if term else escape(one_line(name, _MAX_NAME))
-            rows.append(Coefficient(_left(field), text, *(source.get(field, {}).get(name) for source in sources)))
+            left = _left(field, record.true_time_order)
+            rows.append(Coefficient(left, text, *(source.get(field, {}).get(name) for source in sources)))
     return rows
 
 

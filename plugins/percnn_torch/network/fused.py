@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bench_core.rollout.rollout import Monomial, Rollout
+from bench_core.rollout import Monomial, Rollout
 
 
 class _FusedRollout(torch.autograd.Function):

@@ -4,17 +4,17 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bench_core import Boundary, Derivative, Grid, stencil
+from bench_core import Derivative, Grid, stencil
 
 _PADDING = {"periodic": "circular", "zero-flux": "reflect", "data": "replicate"}
 
 
-def pad(state: Tensor, radius: int, boundary: Boundary) -> Tensor:
+def pad(state: Tensor, radius: int, boundary: str) -> Tensor:
     """Continue (batch, channel, x[, y]) by `radius` points on every side."""
     return functional.pad(state, [radius] * 2 * (state.ndim - 2), _PADDING[boundary]) if radius else state
 
 
-def convolve(state: Tensor, filters: Tensor, boundary: Boundary, bias: Tensor | None = None, groups: int = 1) -> Tensor:
+def convolve(state: Tensor, filters: Tensor, boundary: str, bias: Tensor | None = None, groups: int = 1) -> Tensor:
     """Apply filters (out, in / groups, k[, k]) and keep the grid's size."""
     operation = functional.conv1d if state.ndim == 3 else functional.conv2d
     return operation(pad(state, filters.shape[-1] // 2, boundary), filters, bias, groups=groups)

@@ -9,8 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from bench_core import Derivative
-from bench_core.rollout.magnitudes import mean_squares
-from bench_core.rollout.rollout import Monomial
+from bench_core.rollout import Monomial, mean_squares
 from percnn_torch.network.layers import convolve, stencil_filter
 from percnn_torch.network.task import Task
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from bench_core import Fields, diffusion
-from bench_core.rollout.rollout import Monomial
+from bench_core.rollout import Monomial
 from percnn_torch.network.fused import fused_rollout
 from percnn_torch.network.generator import InitialStateGenerator
 from percnn_torch.network.layers import convolve, stencil_filter

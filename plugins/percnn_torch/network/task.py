@@ -10,12 +10,8 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from bench_core import Context, Fields, Problem, diffusion, estimate_noise
-from bench_core.observations.smoothing import smoothed
-from bench_core.rollout.magnitudes import typical_rates
-from bench_core.rollout.rollout import Rollout
-from bench_core.rollout.schemes import EULER
-from bench_core.rollout.units import Units
+from bench_core import Context, Fields, Problem, diffusion, estimate_noise, smoothed
+from bench_core.rollout import EULER, Rollout, Units, typical_rates
 
 _SUBSTEPS = 5
 """Euler steps per frame where the problem states none."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.utils import parameters_to_vector
 
-from bench_core.regression.least_squares import lbfgs
+from bench_core.regression import lbfgs
 
 
 def assign(parameters: Sequence[Tensor], values: np.ndarray) -> None:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench_core.rollout.magnitudes import is_simple, mean_squares
-from bench_core.rollout.rollout import Monomial
+from bench_core.rollout import Monomial, is_simple, mean_squares
 from percnn_torch.network import PeRCNN, Task
 from percnn_torch.recipe.realising import realise
 from percnn_torch.recipe.second_order import PolynomialBlock, Trainer

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bench_core.regression.least_squares import gram, levenberg_marquardt, solve_scaled
-from bench_core.rollout.rollout import Monomial
+from bench_core.regression import gram, levenberg_marquardt, solve_scaled
+from bench_core.rollout import Monomial
 from percnn_torch.network import InitialStateGenerator, Task, generator_metric, minimise
 from percnn_torch.network.fused import fused_rollout
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from bench_core import Context, Discovery, Equation, Problem, Reconstruction
-from bench_core.rollout.rollout import Monomial
+from bench_core.rollout import Monomial
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain
 from percnn_torch.recipe.adam import train_with_adam
 from percnn_torch.recipe.curriculum import train_equation, train_network
