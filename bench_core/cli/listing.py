@@ -26,7 +26,6 @@ def list_command() -> None:
 
 def _method_lines(method: Method) -> Iterator[str]:
     yield f"{method.name}: {method.description}" if method.description else method.name
-    yield f"    Takes: {method.capabilities}" + "; gaps" * method.handles_gaps
     declared = {name: info for part in method.parts.values() for name, info in type(part).model_fields.items()}
     rows = (
         (f"{name} = {value if isinstance(value, str) else json.dumps(value)}", declared[name].description or "")
@@ -34,6 +33,7 @@ def _method_lines(method: Method) -> Iterator[str]:
         if name in declared
     )
     yield from (f"    {line}" for line in _aligned(rows))
+    yield f"    Takes {method.capabilities}" + "; gaps" * method.handles_gaps
 
 
 def _dataset_row(registry: Registry, name: str) -> tuple[str, str]:

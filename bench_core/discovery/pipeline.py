@@ -51,11 +51,12 @@ def discover(
     reading = _read(data, axes=axes, fields=fields, boundary=boundary)
     measurements = reading.measurements
     problem = state_problem(deepcopy(measurements), degree, derivatives, known, refine)
-    for note in reading.notes:
-        log(note)
-    log(f"Running {chosen.name} with {len(problem.library.all_terms)} candidate terms.")
     context = Context(seed, budget, cores(), log=log)
     try:
+        problem, concessions = chosen.nearest_problem(problem)
+        for note in reading.notes:
+            log(note)
+        log(f"Running {chosen.name} with {len(problem.library.all_terms)} candidate terms.")
         outcome = chosen.run(problem, context)
     except Skip as reason:
         raise InputError(" ".join(f"{chosen.name} skips these data: {reason}".split())) from reason
@@ -64,7 +65,7 @@ def discover(
     equation = _checked(found.equation, measurements.names)
     if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
         raise ValueError("the reconstructed fields are not finite")
-    explains, warnings = found.explains_data, (*outcome.concessions, *found.warnings)
+    explains, warnings = found.explains_data, (*concessions, *found.warnings)
     if explains is None:
         cause = unexplained(equation, measurements, context.rng())
         explains = cause is None

@@ -82,7 +82,7 @@ class Extrapolated(Condition):
 Sides = tuple[Condition, Condition]
 """At the lower and at the upper end of an axis."""
 
-_BY_NAME = {kind.name: kind() for kind in (Periodic, ZeroFlux, Fixed, FromData)}
+_BY_NAME = {kind.name: kind() for kind in (Periodic, ZeroFlux, FromData, Fixed)}
 
 
 def continued(values: Array, axis: int, width: int, sides: Sides, arrays: Any = np) -> Array:

@@ -29,9 +29,7 @@ class Method:
 
     def run(self, problem: Problem, context: Context) -> Outcome:
         """The paper's three stages, on the nearest problem that every part can take."""
-        problem, concessions = nearest_problem(problem, self.capabilities, self.name)
-        if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
-            raise Skip(f"{self.name} cannot handle gaps in the measurements")
+        problem, concessions = self.nearest_problem(problem)
         for _ in range(self.refiner.rounds if self.refiner else 1):
             reconstruction = self.reconstructor.reconstruct(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
@@ -41,6 +39,15 @@ class Method:
             outcome = Outcome(reconstruction, refined, discovery, concessions)
             context = replace(context, previous=outcome)
         return outcome
+
+    def nearest_problem(self, problem: Problem) -> tuple[Problem, tuple[str, ...]]:
+        """What `run` hands to the parts, and a sentence for each thing given up. Raises `Skip` if nothing is near."""
+        problem, concessions = nearest_problem(problem, self.capabilities, self.name)
+        if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
+            raise Skip(
+                " ".join([f"{self.name} cannot handle gaps in the measurements", *(f"({c})" for c in concessions)])
+            )
+        return problem, concessions
 
     @property
     def parts(self) -> dict[str, Part]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench_core import InputError, clean_solution, load_dataset, make_problem
-from bench_core.data import generation
+from bench_core.datasets import generation
 
 
 @pytest.fixture(autouse=True)

@@ -34,6 +34,7 @@ def test_standard_output_holds_only_the_json(command, fake):
     assert json.loads(out) == {
         "method": "fake",
         "equations": {"u": {"u_xx": 0.1, "u_x": -1}},
+        "time_order": {"u": 1},
         "std_errors": None,
         "explains_data": True,
         "rival": None,
@@ -142,7 +143,7 @@ def test_discover_then_simulate(command, fake, arrays):
 
 
 def test_a_blow_up_is_one_line(command, fake, monkeypatch):
-    monkeypatch.setattr("bench_core.discovery.storage.fit_picture", lambda *_: b"")
+    monkeypatch.setattr("bench_core.discovery.result.fit_picture", lambda *_: b"")
     fake(equation=Equation.parse({"u": "u^3"}), explains_data=True)
     command(*DISCOVER, "--out", "found")
     status, out, err = command("simulate", "found")

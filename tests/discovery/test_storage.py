@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bench_core import Equation, InputError, Rival, Term, discover, load_result, read_arrays, read_file
-from bench_core.discovery import storage
+from bench_core.discovery import output_folders
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def result(arrays, fake):
 
 @pytest.fixture
 def folder(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "fit_picture", lambda *_: b"")
+    monkeypatch.setattr("bench_core.discovery.result.fit_picture", lambda *_: b"")
     result.save(tmp_path / "found")
     return tmp_path / "found"
 
@@ -58,14 +58,14 @@ def test_an_unstable_equation_with_gaps_in_2d_is_still_stored(arrays, result, tm
 
 
 def test_a_full_disk_leaves_the_old_result(result, folder, monkeypatch):
-    before, write = contents(folder), storage.write_atomically
+    before, write = contents(folder), output_folders.write_atomically
 
     def filling(path, content):
         if path.suffix == ".json":
             raise OSError(errno.ENOSPC, "No space left on device")
         write(path, content)
 
-    monkeypatch.setattr(storage, "write_atomically", filling)
+    monkeypatch.setattr(output_folders, "write_atomically", filling)
     with pytest.raises(InputError, match="No space left"):
         replace(result, equation=Equation.parse({"u": "-u"})).save(folder)
     assert contents(folder) == before
@@ -83,8 +83,8 @@ def test_a_user_s_file_is_not_overwritten(result, tmp_path):
     [
         (
             "equation.json",
-            lambda old: old.replace(b'"format_version": 1', b'"format_version": 2'),
-            "version 2.*upgrade",
+            lambda old: old.replace(b'"format_version": 2', b'"format_version": 3'),
+            "version 3.*upgrade",
         ),
         ("equation.json", lambda old: old[:40], "damaged"),
         ("equation.json", lambda old: old.replace(b'"u_xx"', b'"w_xx"'), "damaged: unknown name 'w_xx'"),

@@ -47,7 +47,7 @@ def test_further_terms_join_only_their_own_field():
     ("options", "cause"),
     [
         ({"ndim": 1, "derivatives": ["y"]}, "unknown derivative"),
-        ({"ndim": 3}, "one or two"),
+        ({"ndim": 4}, "one to three"),
         ({"ndim": 1, "degree": -1}, "degree"),
     ],
 )

@@ -37,12 +37,16 @@ def test_the_laplacian_in_one_dimension_is_u_xx():
     ("text", "cause"),
     [
         ("w", "the fields are u, v"),
-        ("", "unknown name"),
-        ("u_t", "unknown derivative 't'"),
+        ("", "cannot read"),
+        ("u_tt", "unknown derivative 'tt'"),
         ("u_y", "the choices are x, xx"),
-        ("u_x*v_x", "at most one derivative"),
-        ("u^-1", "whole number"),
-        ("u^", "whole number"),
+        ("y*u", "unknown name 'y'"),
+        ("u + v", "is a sum"),
+        ("(u) - (v)", "is a sum"),
+        ("2*u", "no coefficient"),
+        ("-u", "no coefficient"),
+        ("(u^99)^99", "at most 300 factors"),
+        ("u^", "cannot read"),
     ],
 )
 def test_a_faulty_name_is_refused_with_its_cause(text, cause):

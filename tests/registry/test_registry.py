@@ -98,7 +98,7 @@ BROKEN = {
     "hard exit": ("import os; os._exit(0)", "while it was loading: the process exited with status 0"),
     "hook aborts": (offering("methods", "__import__('os').abort()"), "crashed with signal SIGABRT"),
     "two lines": ("raise RuntimeError('one\\ntwo')", "RuntimeError: one two"),
-    "newer spec": ("REQUIRES_SPEC = 99\n" + methods("late"), "needs plugin spec 99, but this is spec 1"),
+    "newer spec": ("REQUIRES_SPEC = 99\n" + methods("late"), "needs plugin spec 99, but this is spec 2"),
     "unknown hook": (offering("solvers", "[]"), "unknown hook 'bench_solvers'"),
     "no hook": (PARTS, "no function marked with @hookimpl"),
     "hook raises": (offering("methods", "1 / 0"), "ZeroDivisionError"),

@@ -75,7 +75,7 @@ def test_an_edit_makes_stale_only_the_methods_that_rest_on_it(stale_after):
     assert stale_after("heir/__init__.py") == {"heir"}
     assert stale_after("parent/kernel.py") == {"parent", "heir", "borrower"}
     assert stale_after("parent/README.md") == set()
-    for path in ("data/solver.py", "regression/__init__.py", "metrics/__init__.py", "runner/scoring.py"):
+    for path in ("solvers/runge_kutta.py", "regression/__init__.py", "metrics/__init__.py", "runner/scoring.py"):
         assert stale_after(f"bench_core/{path}") == everyone
     for path in ("cli/run.py", "reporting/__init__.py", "runner/progress.py"):
         assert stale_after(f"bench_core/{path}") == set()

@@ -8,7 +8,8 @@ from bench_core.testing.problems import easy
 
 
 def test_a_method_is_handed_nothing_but_these():
-    assert {f.name for f in dataclasses.fields(Problem)} == {"measurements", "library", "known", "refine", "substeps"}
+    stated = {"measurements", "observations", "library", "known", "time_order", "refine", "substeps"}
+    assert {f.name for f in dataclasses.fields(Problem)} == stated
     assert {f.name for f in dataclasses.fields(Context)} == {
         "seed",
         "budget",
