@@ -44,9 +44,7 @@ class Method:
         """What `run` hands to the parts, and a sentence for each thing given up. Raises `Skip` if nothing is near."""
         problem, concessions = nearest_problem(problem, self.capabilities, self.name)
         if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
-            raise Skip(
-                " ".join([f"{self.name} cannot handle gaps in the measurements", *(f"({c})" for c in concessions)])
-            )
+            raise Skip(". ".join([f"{self.name} cannot handle gaps in the measurements", *concessions]))
         return problem, concessions
 
     @property
