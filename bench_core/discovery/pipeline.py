@@ -10,7 +10,6 @@ import numpy as np
 from bench_core.discovery import DEFAULT_METHOD
 from bench_core.discovery.candidates import Names, state_problem
 from bench_core.discovery.result import Result
-from bench_core.discovery.verdict import unexplained
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError, Skip
@@ -18,6 +17,7 @@ from bench_core.observations.readers import Reading, read_arrays, read_file
 from bench_core.registry.catalogue import Registry
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget, Context
+from bench_core.verdict import objection
 
 
 def discover(
@@ -65,18 +65,14 @@ def discover(
     equation = _checked(found.equation, measurements.names)
     if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
         raise ValueError("the reconstructed fields are not finite")
-    explains, warnings = found.explains_data, (*concessions, *found.warnings)
-    if explains is None:
-        cause = unexplained(equation, measurements, context.rng())
-        explains = cause is None
-        warnings = (f"The equation does not explain the data: {cause}.", *warnings) if cause else warnings
-    elif not explains and not any("not explain" in warning for warning in warnings):
-        warnings = ("The equation does not explain the data.", *warnings)
+    doubt, warnings = objection(found, measurements, context.rng()), (*concessions, *found.warnings)
+    if doubt and doubt not in warnings:
+        warnings = (doubt, *warnings)
     return Result(
         method=chosen.name,
         equation=equation,
         std_errors=found.std_errors,
-        explains_data=bool(explains),
+        explains_data=doubt is None,
         rival=found.rival,
         warnings=tuple(warnings),
         notes=reading.notes,

@@ -1,4 +1,4 @@
-"""The paper's three metrics, over the coefficients of all fields together, and the reconstruction error."""
+"""The paper's three metrics and the worst term, over the coefficients of all fields together, and the reconstruction error."""
 
 import math
 
@@ -23,6 +23,12 @@ def precision(found: Equation, truth: Equation) -> float:
 def recall(found: Equation, truth: Equation) -> float:
     """The share of the true terms that were found."""
     return len(_keyed(found).keys() & _keyed(truth).keys()) / len(truth.flat)
+
+
+def worst_term(found: Equation, truth: Equation) -> float:
+    """max |c - c*| / |c*| over the true terms, however small they are. A missing term counts 1."""
+    ours = _keyed(found)
+    return max(abs(ours.get(key, 0.0) / true - 1) for key, true in _keyed(truth).items())
 
 
 def field_error(estimate: Fields, clean_at_sensors: Fields) -> float:

@@ -42,7 +42,7 @@ def run_isolated(job: Job, log: Callable[[str], None], cancelled: Callable[[], b
     except OSError as error:
         return failure(job.record, f"cannot run a process for the cell: {error}")
     measured = {
-        "seconds": round(time.monotonic() - start, 3),
+        "seconds": round(time.monotonic() - start - (record.scoring_seconds or 0), 3),
         "peak_mb": round(watch.peak_mb, 1),
         "versions": record.versions or machine.versions(),
         "hardware": machine.hardware(job.threads),

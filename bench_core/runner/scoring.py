@@ -3,21 +3,27 @@
 import json
 import math
 import random
+import time
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
+from bench_core.datasets.definition import Dataset
 from bench_core.datasets.generation import at_sensors, clean_solution, make_problem
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
-from bench_core.metrics import field_error, precision, recall, relative_l2
+from bench_core.errors import InputError
+from bench_core.metrics import field_error, precision, recall, relative_l2, worst_term
+from bench_core.metrics.forecast import NoForecast, forecast_error
 from bench_core.runner.cell import Cell
 from bench_core.runner.fingerprint import as_json
 from bench_core.runner.pictures import compacted, data_pictures, reconstruction_picture
 from bench_core.spec.hooks import Metric
 from bench_core.spec.problem import Context
 from bench_core.spec.results import Outcome
+from bench_core.verdict import objection
 
 
 class BadResult(Exception):
@@ -34,16 +40,19 @@ def compute(cell: Cell, context: Context, metrics: Sequence[Metric]) -> tuple[di
 
     random.seed(cell.seed)
     np.random.seed(cell.seed)
+    measurements = deepcopy(problem.measurements)  # The method may change its own.
     outcome = cell.configured.run(problem, context)
+    finished = time.monotonic()
 
-    scores = _score(outcome, cell.dataset.truth, clean, metrics)
+    scores = _score(outcome, cell.dataset, clean, metrics)
+    scores["vouched"] = _vouched(outcome, measurements, context)
     if outcome.fields is not None:
         pictures["reconstruction"] = reconstruction_picture(outcome.fields, clean, cell.dataset.grid)
-    return scores, compacted(pictures)
+    return scores | {"scoring_seconds": round(time.monotonic() - finished, 3)}, compacted(pictures)
 
 
-def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[Metric]) -> dict[str, Any]:
-    discovery, estimate = outcome.discovery, outcome.fields
+def _score(outcome: Outcome, dataset: Dataset, clean: Fields, metrics: Sequence[Metric]) -> dict[str, Any]:
+    discovery, estimate, truth = outcome.discovery, outcome.fields, dataset.truth
     found = _checked(discovery.equation, truth)
     if estimate is not None and not np.isfinite(estimate.values).all():
         raise BadResult("the reconstructed fields are not finite (NaN or infinite)")
@@ -58,12 +67,19 @@ def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[M
             further[metric.name] = None
             warnings.append(f"the metric {metric.name} failed: {type(error).__name__}: {error}")
 
+    try:
+        forecast = forecast_error(found, dataset)
+    except (NoForecast, InputError) as cause:
+        forecast = None
+        warnings.append(f"there is no forecast error: {cause}")
     errors, rival = discovery.std_errors, discovery.rival
     return {
         "rel_l2": relative_l2(found, truth),
         "precision": precision(found, truth),
         "recall": recall(found, truth),
         "field_error": None if estimate is None else field_error(estimate, clean),
+        "worst_term": worst_term(found, truth),
+        "forecast_error": forecast,
         "metrics": further,
         "coefficients": found.to_dict(),
         "time_order": found.time_order,
@@ -77,6 +93,15 @@ def _score(outcome: Outcome, truth: Equation, clean: Fields, metrics: Sequence[M
         "history": {name: [float(f"{loss:.6g}") for loss in curve] for name, curve in outcome.history.items()},
         "details": json.loads(as_json(outcome.details)),
     }
+
+
+def _vouched(outcome: Outcome, measurements: Fields, context: Context) -> bool:
+    """What `discover` would say. An answer that cannot be tested is not vouched for."""
+    try:
+        with np.errstate(all="ignore"):
+            return objection(outcome.discovery, measurements, context.rng()) is None
+    except InputError:
+        return False
 
 
 def _checked(equation: Equation, truth: Equation) -> Equation:

@@ -1,4 +1,4 @@
-"""What the adaptive solvers share: the error that they may make, and when to give up."""
+"""What the solvers share: the error that they may make, and when to give up."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,10 @@ from bench_core.errors import InputError
 
 _HEAD_START = 0.05
 """The share of the effort that is free at once, since a rough initial state needs short steps at first."""
+
+
+class BlowUp(InputError):
+    """A solution that a solver cannot follow any further."""
 
 
 @dataclass
@@ -25,10 +29,10 @@ class ErrorControl:
     evaluations: int = 0
 
     def advanced(self, elapsed: float, state: np.ndarray | None, evaluations: int) -> None:
-        """Note a step, and raise `InputError` to end a hopeless integration. None means that no step could be made."""
+        """Note a step, and raise `BlowUp` to end a hopeless integration. None means that no step could be made."""
         self.evaluations += evaluations
         near = f"near t = {self.start + elapsed:.4g}"
         if state is None or not np.abs(state).max() < self.ceiling:
-            raise InputError(f"the solution blows up {near}")
+            raise BlowUp(f"the solution blows up {near}")
         if self.evaluations > self.effort * (_HEAD_START + elapsed / self.span):
-            raise InputError(f"the solution needs too many steps {near}; it may be blowing up")
+            raise BlowUp(f"the solution needs too many steps {near}; it may be blowing up")

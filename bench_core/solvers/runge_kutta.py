@@ -1,6 +1,7 @@
 """The solver of the datasets, whose definitions fix its scheme and step: fourth-order differences and RK4."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import count, islice
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
+from bench_core.solvers.control import BlowUp
 from bench_core.solvers.system import FirstOrderSystem
 
 
@@ -26,20 +28,25 @@ def solve(
     their initial values.
     """
     system = FirstOrderSystem(equation, grid, inputs)
+    values = np.empty((steps + 1, len(equation.fields), *grid.shape))
+    for frame, state in zip(values, islice(march(system, initial, step, -dropped), dropped, None), strict=False):
+        frame[...] = state[: len(equation.fields)]
+    return system.as_fields(step * np.arange(steps + 1), values)
+
+
+def march(system: FirstOrderSystem, initial: np.ndarray, step: float, first: int = 0) -> Iterator[np.ndarray]:
+    """The states (row, *shape) at the times `first` × `step`, one step later, and so on without end."""
+    grid = system.grid
     if initial.shape != (len(system.rows), *grid.shape):
         rows = ", ".join(map(str, system.rows))
         raise InputError(f"the initial state has shape {initial.shape}, but needs {rows} on {grid.shape} points")
-    values = np.empty((steps + 1, len(equation.fields), *grid.shape))
     state = np.where(grid.inside, initial, 0.0)
-    with np.errstate(all="ignore"):
-        for index in range(dropped + steps + 1):
-            if index:
-                state = _classical_step(system.rate, step * (index - 1 - dropped), state, step)
-            if not np.isfinite(state).all():
-                raise InputError(f"the solution is not finite at step {index}; try a shorter step or a gentler start")
-            if index >= dropped:
-                values[index - dropped] = state[: len(equation.fields)]
-    return system.as_fields(step * np.arange(steps + 1), values)
+    for index in count():
+        if not np.isfinite(state).all():
+            raise BlowUp(f"the solution is not finite at step {index}; try a shorter step or a gentler start")
+        yield state
+        with np.errstate(all="ignore"):
+            state = _classical_step(system.rate, step * (first + index), state, step)
 
 
 def _classical_step(rate: Callable[[float, np.ndarray], np.ndarray], t: float, y: np.ndarray, h: float) -> np.ndarray:

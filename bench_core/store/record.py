@@ -50,9 +50,15 @@ class Record(BaseModel):
     precision: float | None = None
     recall: float | None = None
     field_error: float | None = None
+    worst_term: float | None = None
+    forecast_error: float | None = None
+    """Infinite if the found equation blows up."""
+    vouched: bool | None = None
     metrics: dict[str, float | None] = {}
     """The metrics that plugins add."""
     seconds: float | None = None
+    """Of the cell's process, without `scoring_seconds`."""
+    scoring_seconds: float | None = None
     peak_mb: float | None = None
     truth: Coefficients = {}
     coefficients: Coefficients = {}

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bench_core import Equation, Fields, Grid, Library, differentiate, read_arrays, read_file, weak_form
-from bench_core.discovery.verdict import unexplained
+from bench_core.verdict.weak_residual import unexplained
 
 TERMS = Library.build(["u"], 1).all_terms
 
