@@ -2,29 +2,39 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bench_core.files import write_atomically
-from bench_core.store.record import Record
+from bench_core.store.record import Key, Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = ["headline_table", "terminal_tables", "write_reports", "write_table"]
 
+_NONE_STALE: Mapping[Key, str] = MappingProxyType({})
+
 
 def write_reports(
-    folder: Path, records: Sequence[Record], pictures: Callable[[Record], Mapping[str, np.ndarray] | None]
+    folder: Path,
+    records: Sequence[Record],
+    pictures: Callable[[Record], Mapping[str, np.ndarray] | None],
+    *,
+    stale: Mapping[Key, str] = _NONE_STALE,
 ) -> None:
-    """Write results.csv, tables.md, tables.tex, tables.csv, report.html and, with several seeds, summary.csv."""
+    """Write results.csv, tables.md, tables.tex, tables.csv, report.html and, with several seeds, summary.csv.
+
+    `stale` gives a short reason for each record that is out of date. All that comes from those is marked.
+    """
     from bench_core.reporting import markdown, results, spreadsheet, tex
     from bench_core.reporting.comparison import compare
     from bench_core.reporting.page.render import render
 
-    write_atomically(folder / "results.csv", spreadsheet.to_csv(results.results_frame(records)))
-    comparison = compare(records)
+    write_atomically(folder / "results.csv", spreadsheet.to_csv(results.results_frame(records, stale)))
+    comparison = compare(records, stale)
     if comparison.several_seeds:
         write_atomically(folder / "summary.csv", spreadsheet.to_csv(comparison.summary.drop(columns="label")))
     else:
@@ -35,12 +45,14 @@ def write_reports(
     write_atomically(folder / "report.html", render(comparison, pictures).encode(errors="replace"))
 
 
-def terminal_tables(records: Sequence[Record], width: int | None = None) -> str:
+def terminal_tables(
+    records: Sequence[Record], width: int | None = None, *, stale: Mapping[Key, str] = _NONE_STALE
+) -> str:
     """The equations, the tables and the failures as plain text, `width` columns wide or as wide as the terminal."""
     from bench_core.reporting import terminal
     from bench_core.reporting.comparison import compare
 
-    return terminal.document(compare(records), width)
+    return terminal.document(compare(records, stale), width)
 
 
 def headline_table(results: Sequence[Record] | str | Path) -> str:

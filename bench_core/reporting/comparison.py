@@ -1,24 +1,25 @@
 """What the tables say, before any format spells it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from bench_core.reporting import tables
 from bench_core.reporting.published import ORIGIN
-from bench_core.reporting.results import in_order
+from bench_core.reporting.results import in_order, stale_reasons
 from bench_core.reporting.summary import summarise
-from bench_core.reporting.tables import Footnotes, Table
+from bench_core.reporting.tables import STALE_MARK, Footnotes, Table
 from bench_core.reporting.wording import listed, noise_text, one_line
-from bench_core.store.record import Record
+from bench_core.store.record import Key, Record
 
 MAX_LISTED = 300
 """Equations, and failures, in one document. results.csv has them all."""
+_MAX_REASONS = 4
 
-_LIMIT = (
-    "A data limit is the error that the method's own standard errors predict, and so about the least that "
-    "these data allow."
+_ERROR_BAR = (
+    "A method's own error bar is the error that its standard errors predict. It is that method's estimate, "
+    "and no bound on what another can reach."
 )
 _SEEDS = (
     "With several seeds, a figure is the median over those that finished; a seed that did not finish "
@@ -45,6 +46,25 @@ class Comparison:
     over_seeds: Table
     costs: Table
     footnotes: Footnotes
+    stale: dict[Key, str]
+    """The reason for each record that is out of date."""
+
+    @property
+    def stale_note(self) -> str:
+        """What the mark on a stale figure means. Empty if there is none."""
+        if not self.stale:
+            return ""
+        count, reasons = len(self.stale), listed(dict.fromkeys(self.stale.values()), _MAX_REASONS)
+        return (
+            f"Stale: {count:,} of {len(self.records):,} stored results came from code, data or settings that have "
+            f"changed since ({reasons}). Run those cells again to replace them; results.csv names them."
+        )
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """The text for each mark."""
+        stale = {STALE_MARK: self.stale_note} if self.stale else {}
+        return stale | {mark: text for text, mark in self.footnotes.items()}
 
     @property
     def several_seeds(self) -> bool:
@@ -66,7 +86,7 @@ class Comparison:
     def remarks(self) -> list[str]:
         """What a reader needs to know of the kinds of row that occur."""
         sources = {row.source for row in self.scores.rows}
-        remarks = {_SEEDS: self.several_seeds, _LIMIT: "limit" in sources, ORIGIN: "published" in sources}
+        remarks = {_SEEDS: self.several_seeds, _ERROR_BAR: "limit" in sources, ORIGIN: "published" in sources}
         return [text for text, applies in remarks.items() if applies]
 
     @property
@@ -86,6 +106,9 @@ class Comparison:
     def label(self, record: Record) -> str:
         return self.labels[record.method, record.budget]
 
+    def mark(self, record: Record) -> str:
+        return STALE_MARK * (record.key in self.stale)
+
     def name(self, record: Record) -> str:
         """The cell in words."""
         dataset = one_line(record.dataset, tables.MAX_NAME)
@@ -103,15 +126,18 @@ def cause(record: Record) -> str:
     return f"{record.status}: {one_line(record.message, 400) or 'no cause was recorded'}"
 
 
-def compare(records: Sequence[Record]) -> Comparison:
+def compare(records: Sequence[Record], stale: Mapping[Key, str] | None = None) -> Comparison:
     records = in_order(records)
     mixed = len({r.budget for r in records}) > 1
     labels: dict[tuple[str, str], str] = {}
     for method, budget in dict.fromkeys((r.method, r.budget) for r in records):
         labels[method, budget] = one_line(method, tables.MAX_NAME) + f" ({budget})" * mixed
-    summary = summarise(records)
+    stale = stale_reasons(records, stale)
+    summary = summarise(records, stale)
     summary["label"] = [labels[key] for key in zip(summary["method"], summary["budget"], strict=True)]
     footnotes = Footnotes()
     series = tables.gather(records, summary, footnotes)
     scores = tables.scores(series, footnotes)
-    return Comparison(records, summary, labels, scores, tables.over_seeds(series), tables.costs(series), footnotes)
+    return Comparison(
+        records, summary, labels, scores, tables.over_seeds(series), tables.costs(series), footnotes, stale
+    )

@@ -37,10 +37,10 @@ def document(comparison: Comparison) -> str:
         parts += [f"## {table.title}", *map(_table, table.split(_MAX_COLUMNS))]
     if comparison.records:
         notes = ["Bold is the best of the measured figures for a dataset and noise level.", *comparison.remarks]
-        notes += [f"<sup>{mark}</sup> {escape(text)}" for text, mark in comparison.footnotes.items()]
+        notes += [f"<sup>{mark}</sup> {escape(text)}" for mark, text in comparison.notes.items()]
         parts += ["## Notes", "\n".join(f"- {note}" for note in notes)]
     if (failures := comparison.failures).records:
-        body = [[escape(comparison.name(r)), escape(cause(r))] for r in failures.records]
+        body = [[_marked(escape(comparison.name(r)), comparison.mark(r)), escape(cause(r))] for r in failures.records]
         parts += ["## Cells without a result", failures.remark, pipe_table(["Cell", "Cause"], body, [False] * 2)]
     if (equations := comparison.equations).records:
         parts += ["## Discovered equations", equations.remark]
@@ -48,7 +48,7 @@ def document(comparison: Comparison) -> str:
             own = [r for r in equations.records if r.dataset == dataset]
             body = [["*true equation*", "", "", _system(own[0].truth, own[0].true_time_order)]] + [
                 [
-                    escape(comparison.label(r)),
+                    _marked(escape(comparison.label(r)), comparison.mark(r)),
                     noise_text(r.noise),
                     "✓" * is_exact(r),
                     _system(r.coefficients, r.time_order),
@@ -84,7 +84,7 @@ def _marked(text: str, mark: str) -> str:
 
 
 def _entry(entry: Entry | None) -> str:
-    return _marked(f"**{entry.text}**" if entry.best else entry.text, entry.mark) if entry else "–"
+    return _marked(f"**{entry.text}**" if entry.best else entry.text, entry.marks) if entry else "–"
 
 
 def _table(table: Table) -> str:

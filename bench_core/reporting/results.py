@@ -1,6 +1,6 @@
 """The rows of results.csv, and the order in which everything is shown."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,11 +10,14 @@ from bench_core.equations.equation import equation_lines
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.reporting.published import TRUE_TERMS
-from bench_core.store.record import Record
+from bench_core.reporting.wording import one_line
+from bench_core.store.record import Key, Record
 
 METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
 SCORES = ("rel_l2", "precision", "recall", "field_error", "seconds", "peak_mb")
 COLUMNS = ("method", "dataset", "noise", "seed", "budget", "status", *SCORES, "equation", "message")
+"""Those that every results.csv has."""
+_MAX_REASON = 200
 
 
 def method_order(name: str) -> tuple[int, str]:
@@ -38,12 +41,20 @@ def parsed_term(name: str, fields: tuple[str, ...]) -> Term | None:
         return None
 
 
-def results_frame(records: Sequence[Record]) -> pd.DataFrame:
+def stale_reasons(records: Iterable[Record], stale: Mapping[Key, str] | None) -> dict[Key, str]:
+    """Why each of these records is stale, if it is. No reason is empty."""
+    keys = (r.key for r in records if stale and r.key in stale)
+    return {key: one_line((stale or {})[key], _MAX_REASON) or "no reason was given" for key in keys}
+
+
+def results_frame(records: Sequence[Record], stale: Mapping[Key, str] | None = None) -> pd.DataFrame:
     """One row per record: the fixed columns, then the plugins' metrics."""
     records = in_order(records)
     columns = {name: [getattr(r, name) for r in records] for name in COLUMNS if name != "equation"}
     columns["equation"] = ["; ".join(equation_lines(r.coefficients, r.time_order)) for r in records]
     frame = pd.DataFrame(columns, columns=list(COLUMNS)).astype(dict.fromkeys(SCORES, float))
+    reasons = stale_reasons(records, stale)
+    frame["stale"] = [reasons.get(r.key, "") for r in records]
     for name in sorted({name for r in records for name in r.metrics}):
         column = name
         while column in frame:

@@ -32,22 +32,23 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 def tables_csv(comparison: Comparison) -> str:
     """All tables side by side. Marks have columns of their own, so that the figures stay numbers."""
-
-    notes = {mark: text for text, mark in comparison.footnotes.items()}
+    notes = comparison.notes
     headings = {c: f"{c.metric} at {noise_text(c.noise)} noise" for table in comparison.tables for c in table.columns}
     rows: dict[tuple[str, ...], dict[str, object]] = {}
-    remarks: dict[tuple[str, ...], tuple[list[str], list[str]]] = {}
+    remarks: dict[tuple[str, ...], tuple[list[str], list[str], list[str]]] = {}
     for table in comparison.tables:
         for row in table.rows:
             key: tuple[str, ...] = (row.dataset, row.label, row.source, row.budget)
             cells = rows.setdefault(key, dict(zip(["dataset", "method", "source", "budget"], key, strict=True)))
-            best, own = remarks.setdefault(key, ([], [notes[mark] for mark in row.mark.split(",") if mark]))
+            best, own, stale = remarks.setdefault(key, ([], [notes[mark] for mark in row.mark.split(",") if mark], []))
             for column, entry in row.entries.items():
                 text = entry.text.replace("–", " to ")
                 cells[headings[column]] = text if entry.value is None else float(f"{entry.value:.6g}")
                 best += [headings[column]] * entry.best
+                stale += [headings[column]] * entry.stale
                 own += [f"{headings[column]}: {notes[entry.mark]}"] if entry.mark else []
-    for key, (best, own) in remarks.items():
-        rows[key] |= {"best in": " | ".join(best), "notes": " | ".join(own)}
-    columns = ["dataset", "method", "source", "budget", *headings.values(), "best in", "notes"]
+    for key, (best, own, stale) in remarks.items():
+        own += [comparison.stale_note] * bool(stale)
+        rows[key] |= {"best in": " | ".join(best), "notes": " | ".join(own), "stale in": " | ".join(stale)}
+    columns = ["dataset", "method", "source", "budget", *headings.values(), "best in", "notes", "stale in"]
     return to_csv(pd.DataFrame(list(rows.values()), columns=columns))

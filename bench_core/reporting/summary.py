@@ -1,11 +1,11 @@
 """Statistics over the seeds of each method, dataset and noise level."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bench_core.store.record import Record
+from bench_core.store.record import Key, Record
 
 Z_95 = 1.96
 _MEASURED = ("rel_l2", "precision", "recall", "field_error", "seconds")
@@ -17,7 +17,7 @@ def is_exact(record: Record) -> bool:
 
 
 def predicted_error(record: Record) -> float | None:
-    """The relative l2 error that the standard errors predict: the limit that the noise sets, if there is any."""
+    """The relative l2 error that the standard errors predict: the method's own error bar. None on clean data."""
     size = math.hypot(*(value for own in record.truth.values() for value in own.values()))
     errors = [error for own in (record.std_errors or {}).values() for error in own.values()]
     return math.hypot(*errors) / size if errors and size and record.noise else None
@@ -36,7 +36,7 @@ def intervals(record: Record) -> tuple[int, int]:
     return sum(held), len(held)
 
 
-def summarise(records: Sequence[Record]) -> pd.DataFrame:
+def summarise(records: Sequence[Record], stale: Mapping[Key, str] | None = None) -> pd.DataFrame:
     """The rows of summary.csv, in the order of `records`.
 
     Medians and ranges are over the seeds that finished. A seed that did not finish counts as not exact.
@@ -67,4 +67,9 @@ def summarise(records: Sequence[Record]) -> pd.DataFrame:
         "coverage": total["held"] / total["terms"],
         **{f"{name}_median": median[name] for name in _MEASURED[1:]},
     }
-    return pd.DataFrame(columns).reset_index()
+    summary = pd.DataFrame(columns).reset_index()
+    reasons: dict[tuple[object, ...], dict[str, None]] = {}
+    for key, reason in (stale or {}).items():
+        reasons.setdefault((key.method, key.dataset, key.noise, key.budget), {})[reason] = None
+    summary["stale"] = ["; ".join(reasons.get(cell, ())) for cell in summary[keys].itertuples(index=False, name=None)]
+    return summary

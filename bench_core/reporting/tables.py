@@ -15,6 +15,10 @@ from bench_core.store.record import Record, Status
 
 MAX_NAME = 80
 INCOMPLETE = "Some seeds did not finish, and are left out of this median."
+STALE_MARK = "!"
+
+Source = Literal["measured", "published", "limit"]
+"""`limit` is the error that a method's own standard errors predict."""
 
 
 class Column(NamedTuple):
@@ -29,6 +33,11 @@ class Entry:
     """The number behind the text, in the column's unit."""
     mark: str = ""
     best: bool = False
+    stale: bool = False
+
+    @property
+    def marks(self) -> str:
+        return ",".join(filter(None, [self.mark, STALE_MARK * self.stale]))
 
 
 @dataclass
@@ -36,13 +45,13 @@ class Row:
     dataset: str
     label: str
     entries: dict[Column, Entry]
-    source: Literal["measured", "published", "limit"] = "measured"
+    source: Source = "measured"
     mark: str = ""
     budget: str = ""
 
     @property
     def title(self) -> str:
-        return self.label + {"measured": "", "published": " (published)", "limit": " (data limit)"}[self.source]
+        return self.label + {"measured": "", "published": " (published)", "limit": " (own error bar)"}[self.source]
 
 
 @dataclass
@@ -100,8 +109,10 @@ class Series:
     """Rows of the summary."""
     statuses: dict[float, Status] = field(default_factory=dict)
 
-    def row(self, entries: dict[Column, Entry]) -> Row:
-        return Row(self.dataset, self.label, entries, mark=self.mark, budget=self.budget)
+    def row(self, entries: dict[Column, Entry], source: Source = "measured") -> Row:
+        for column, entry in entries.items():
+            entry.stale = bool(self.cells[column.noise].stale)
+        return Row(self.dataset, self.label, entries, source, self.mark * (source == "measured"), self.budget)
 
     def entries(self, metric: str, name: str, text: Callable[[float], str], unit: float = 100) -> dict[Column, Entry]:
         """One column of the summary, wherever it has a value."""
@@ -127,7 +138,7 @@ _SCORES = {ERROR: ("rel_l2", error_text), PRECISION: ("precision", share_text), 
 
 
 def scores(series: Sequence[Series], footnotes: Footnotes) -> Table:
-    """The paper's three metrics, each method followed by its data limit and its published figures."""
+    """The paper's three metrics, each method followed by its own error bar and its published figures."""
     rows = []
     for dataset, group in groupby(series, lambda one: one.dataset):
         own = list(group)
@@ -135,8 +146,7 @@ def scores(series: Sequence[Series], footnotes: Footnotes) -> Table:
         last_of_method = {one.method: one for one in own}
         for one in own:
             rows.append(one.row(_measured(one, footnotes)))
-            limits = one.entries(ERROR, "rel_l2_predicted", error_text)
-            rows.append(Row(dataset, one.label, limits, "limit", budget=one.budget))
+            rows.append(one.row(one.entries(ERROR, "rel_l2_predicted", error_text), "limit"))
             if last_of_method[one.method] is one:
                 rows.append(_published(dataset, counterpart(one.method, methods), levels, footnotes))
     table = _table("Accuracy of the discovered equations", list(_SCORES), rows)

@@ -26,10 +26,10 @@ def document(comparison: Comparison, width: int | None) -> str:
     parts += _split(comparison.scores, width) + _split(comparison.over_seeds, width)
     marked = any(entry.best for row in comparison.scores.rows for entry in row.entries.values())
     notes = ["* The best of the measured figures for a dataset and noise level."] * marked
-    notes += [f"[{mark}] {text}" for text, mark in comparison.footnotes.items()] + comparison.remarks
+    notes += [f"[{mark}] {text}" for mark, text in comparison.notes.items()] + comparison.remarks
     parts.append("\n".join(_wrap(note, width) for note in notes))
     if (failures := comparison.failures).records:
-        lines = [f"  {comparison.name(r)}: {cause(r)}" for r in failures.records]
+        lines = [f"  {_marked(comparison.name(r), comparison.mark(r))}: {cause(r)}" for r in failures.records]
         parts.append("\n".join(_wrap(line, width) for line in [f"Cells without a result. {failures.remark}", *lines]))
     return "\n\n".join(filter(None, parts))
 
@@ -53,7 +53,8 @@ def _equations(comparison: Comparison, width: int) -> str:
             *system(records[0].truth, records[0].true_time_order),
         ]
         for r in records:
-            lines.append(f"  {comparison.label(r)}, {noise_text(r.noise)} noise" + " (exact terms)" * is_exact(r))
+            title = f"  {comparison.label(r)}, {noise_text(r.noise)} noise" + " (exact terms)" * is_exact(r)
+            lines.append(_marked(title, comparison.mark(r)))
             lines += system(r.coefficients, r.time_order)
     return "\n".join(lines)
 
@@ -62,11 +63,15 @@ def _entry(entry: Entry | None) -> str:
     """Marks go in front, so that the digits stay aligned."""
     if entry is None:
         return "-"
-    return f"[{entry.mark}]" * bool(entry.mark) + "*" * entry.best + entry.text.replace("–", "-")
+    return f"[{entry.marks}]" * bool(entry.marks) + "*" * entry.best + entry.text.replace("–", "-")
+
+
+def _marked(text: str, mark: str) -> str:
+    return f"{text} [{mark}]" if mark else text
 
 
 def _title(row: Row) -> str:
-    return "  " + row.title + f" [{row.mark}]" * bool(row.mark)
+    return "  " + _marked(row.title, row.mark)
 
 
 def _split(table: Table, width: int) -> list[str]:

@@ -42,9 +42,12 @@ def document(comparison: Comparison) -> str:
         if table is comparison.scores:
             parts += ["Bold is the best of the measured figures for a dataset and noise level."]
             parts += map(latex_text, comparison.remarks)
-            parts += [_marked("", mark) + latex_text(text) for text, mark in comparison.footnotes.items()]
+            parts += [_marked("", mark) + latex_text(text) for mark, text in comparison.notes.items()]
     if (failures := comparison.failures).records:
-        rows = [rf"{latex_text(comparison.name(r))} & {latex_text(cause(r))} \\" for r in failures.records]
+        rows = [
+            rf"{_marked(latex_text(comparison.name(r)), comparison.mark(r))} & {latex_text(cause(r))} \\"
+            for r in failures.records
+        ]
         parts += [r"\section*{Cells without a result}", failures.remark]
         parts.append(_longtable(_paragraph(0.33) + _paragraph(0.63), [r"Cell & Cause \\"], rows))
     if (equations := comparison.equations).records:
@@ -52,7 +55,7 @@ def document(comparison: Comparison) -> str:
         for dataset, group in groupby(equations.records, lambda r: r.dataset):
             own = list(group)
             rows = [rf"\textit{{true equation}} & & & {_system(own[0].truth, own[0].true_time_order)} \\ \midrule"] + [
-                rf"{latex_text(comparison.label(r))} & {latex_text(noise_text(r.noise))} & "
+                f"{_marked(latex_text(comparison.label(r)), comparison.mark(r))} & {latex_text(noise_text(r.noise))} & "
                 rf"{'yes' if is_exact(r) else 'no'} & {_system(r.coefficients, r.time_order)} \\ \addlinespace"
                 for r in own
             ]
@@ -91,7 +94,7 @@ def _entry(entry: Entry | None) -> str:
     if entry is None:
         return "--"
     text = rf"\textbf{{{entry.text}}}" if entry.best else entry.text
-    return text + rf"\rlap{{{_marked('', entry.mark)}}}" * bool(entry.mark)
+    return text + rf"\rlap{{{_marked('', entry.marks)}}}" * bool(entry.marks)
 
 
 def _table(table: Table) -> str:

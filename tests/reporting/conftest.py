@@ -50,8 +50,8 @@ def pictures():
 
 @pytest.fixture
 def report(tmp_path):
-    def write(records, pictures=lambda record: None):
-        write_reports(tmp_path, records, pictures)
+    def write(records, pictures=lambda record: None, **options):
+        write_reports(tmp_path, records, pictures, **options)
         return tmp_path
 
     return write

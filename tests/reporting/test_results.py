@@ -9,7 +9,7 @@ from bench_core import Equation, InputError
 from bench_core.reporting import headline_table, write_table
 
 INTERFACE = (
-    "method dataset noise seed budget status rel_l2 precision recall field_error seconds peak_mb equation message"
+    "method dataset noise seed budget status rel_l2 precision recall field_error seconds peak_mb equation message stale"
 )
 
 

@@ -19,7 +19,7 @@ def seeds(record):
     return [*finished, inexact, record("a", noise=5, seed=4, status="failed"), record("b", noise=5, rel_l2=0.5)]
 
 
-def test_summary_has_median_spread_share_coverage_and_limit(report, seeds):
+def test_summary_has_median_spread_share_coverage_and_error_bar(report, seeds):
     summary = pd.read_csv(report(seeds) / "summary.csv").set_index("method")
     expected = {"seeds": 5, "finished": 4, "exact": 3, "exact_share": 0.6, "intervals": 12, "coverage": 11 / 12}
     expected |= {"rel_l2_median": 0.03, "rel_l2_min": 0.01, "rel_l2_max": 0.9, "rel_l2_predicted": 0.1}
@@ -34,7 +34,16 @@ def test_tables_show_them_too(report, seeds):
         terminal_tables(seeds, 200),
         *((folder / f"tables.{kind}").read_text("utf-8") for kind in ("md", "tex")),
     ]:
-        for phrase in ("3.00", "1.0-90", "3 of 5", "1 of 1", "91.7", "a (data limit)", "10.00", "Some seeds did not"):
+        for phrase in (
+            "3.00",
+            "1.0-90",
+            "3 of 5",
+            "1 of 1",
+            "91.7",
+            "a (own error bar)",
+            "10.00",
+            "Some seeds did not",
+        ):
             assert phrase in text.replace("–", "-")
 
 
@@ -61,7 +70,7 @@ def test_honest_standard_errors_cover_95_percent_and_predict_the_error(record):
     assert predicted_error(records[0]) == pytest.approx(np.sqrt(np.mean(squares)), rel=0.05)
 
 
-def test_clean_data_set_no_limit(record):
+def test_clean_data_give_no_error_bar(record):
     errors = {"std_errors": {"u": {"u_xx": 0.01}}, "truth": {"u": {"u_xx": 1.0}}}
     assert predicted_error(record().model_copy(update={**errors, "noise": 5})) == pytest.approx(0.01)
     assert predicted_error(record().model_copy(update={**errors, "noise": 0})) is None

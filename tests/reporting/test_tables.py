@@ -36,7 +36,7 @@ def test_a_wide_terminal_gets_the_papers_layout(table):
 @pytest.mark.parametrize("name", ["terminal", "tables.md", "tables.tex", "report.html"])
 def test_every_format_names_budget_sources_notes_and_causes(report, table, name):
     text = terminal_tables(table, 500) if name == "terminal" else (report(table) / name).read_text("utf-8")
-    wanted = ["Budget: standard", "published", "2201.12354", "Kept as printed", "Not literal.", "data limit"]
+    wanted = ["Budget: standard", "published", "2201.12354", "Kept as printed", "Not literal.", "own error bar"]
     for phrase in [*wanted, "timeout: stopped after 1800 s"]:
         assert phrase in text
 

@@ -64,6 +64,7 @@ class Point:
     exact: bool = False
     link: str = ""
     spread: tuple[float, float] | None = None
+    stale: bool = False
 
 
 @dataclass(frozen=True)

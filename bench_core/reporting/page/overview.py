@@ -76,6 +76,7 @@ def rank(summary: pd.DataFrame) -> pd.DataFrame:
         tie_break=("error_or_worst", "median"),
         seconds=("seconds_median", "median"),
         unfinished=("unfinished", "sum"),
+        stale=("stale", "any"),
     )
     ranking["share"] = (ranking["exact"] / ranking["cells"]).round(9)
     return ranking.sort_values(["share", "tie_break"], ascending=[False, True], kind="stable").reset_index()
@@ -131,11 +132,12 @@ def _charts(dataset: str, rows: list[GridRow], styles: Mapping[str, int]) -> tup
             if math.isnan(cell.rel_l2_median):
                 continue
             title = f"{row.label}, {noise_text(noise)} noise: {error_text(cell.rel_l2_median)}%"
+            stale = bool(cell.stale)
             spread = (100 * cell.rel_l2_min, 100 * cell.rel_l2_max) if cell.finished > 1 else None
-            noise_points.append(Point(noise, 100 * cell.rel_l2_median, title, exact, tile.link, spread))
+            noise_points.append(Point(noise, 100 * cell.rel_l2_median, title, exact, tile.link, spread, stale))
             if not math.isnan(seconds := cell.seconds_median):
                 title += f" in {figure(seconds)} s"
-                time_points.append(Point(seconds, 100 * cell.rel_l2_median, title, exact, tile.link))
+                time_points.append(Point(seconds, 100 * cell.rel_l2_median, title, exact, tile.link, stale=stale))
         by_noise.append(Trace(styles[row.label], noise_points))
         by_time.append(Trace(styles[row.label], time_points))
     for row in {row.paper_method: row for row in rows if row.paper}.values():

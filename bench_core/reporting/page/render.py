@@ -15,7 +15,7 @@ from bench_core.reporting.comparison import Comparison, cause
 from bench_core.reporting.page import cells, charts, overview, provenance
 from bench_core.reporting.page.pictures import ERROR_COLOURS, FIELD_COLOURS, Gallery, Snapshots
 from bench_core.reporting.summary import is_exact, predicted_error
-from bench_core.reporting.tables import INCOMPLETE, MAX_NAME
+from bench_core.reporting.tables import INCOMPLETE, MAX_NAME, STALE_MARK
 from bench_core.store.record import Record
 
 MAX_CELLS = 160
@@ -43,7 +43,7 @@ def _environment() -> Environment:
         "typeset": lambda value: Markup(HTML.number(value)),
     }
     environment.tests["known"] = lambda value: value is not None and not math.isnan(value)
-    environment.globals |= {"area": charts, "cause": cause, "facts": provenance.facts}
+    environment.globals |= {"area": charts, "cause": cause, "facts": provenance.facts, "stale_mark": STALE_MARK}
     return environment
 
 
@@ -62,7 +62,7 @@ def _by_priority(comparison: Comparison, in_grid: Collection[overview.Key]) -> l
     return [(index, 1 if spare else 3) for spare, _, _, index in sorted(ranked)]
 
 
-def _cell(record: Record, anchor: str, label: str, snapshots: Snapshots | None) -> str:
+def _cell(record: Record, anchor: str, label: str, stale: str, snapshots: Snapshots | None) -> str:
     finished, truth = record.status == "ok", record.truth
     rows = cells.coefficients(record)
     template = _environment().get_template("cell.html")
@@ -70,13 +70,14 @@ def _cell(record: Record, anchor: str, label: str, snapshots: Snapshots | None) 
         r=record,
         anchor=anchor,
         label=label,
+        stale=stale,
         outcome="exact" if is_exact(record) else "inexact" if finished else record.status,
         found=cells.sides(record.coefficients, truth, truth, record.time_order),
         truth=cells.sides(truth, record.coefficients if finished else truth, truth, record.true_time_order),
         rival=record.rival and cells.sides(record.rival, record.rival, truth, record.rival_time_order),
         rows=rows,
         reach=cells.reach(rows),
-        limit=predicted_error(record),
+        error_bar=predicted_error(record),
         snapshots=snapshots,
         curves=charts.learning_curves(record.history),
     )
@@ -94,7 +95,8 @@ def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.
         label = comparison.label(record)
         allowance = (_PICTURE_BYTES - gallery.size) * share // shares
         shares -= share
-        text = _cell(record, anchor, label, gallery.add(pictures(record), list(record.truth), allowance))
+        snapshots = gallery.add(pictures(record), list(record.truth), allowance)
+        text = _cell(record, anchor, label, comparison.stale.get(record.key, ""), snapshots)
         size += len(text.encode(errors="replace"))
         if size + gallery.size > _CELL_BYTES:
             break
