@@ -24,6 +24,28 @@ class Key(NamedTuple):
     budget: Budget
 
 
+class Basis(BaseModel):
+    """What a result was computed from, in enough detail to tell later whether it is stale, and why."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method: str
+    """The method's own name. The record's may be a label."""
+    source: str = ""
+    """The installed dataset's name, or its TOML file's absolute path. Empty for a cell that was built in Python."""
+    given: dict[str, Any] = {}
+    """The settings that were asked for, over those of the dataset, the budget and the method."""
+    dataset: str
+    parts: str
+    settings: str
+    """Digests of the dataset's definition, of the names of the method's classes, and of every setting's value."""
+    code: dict[str, str]
+    files: dict[str, str]
+    """By package, digests of the code that the cell reaches and of the data files."""
+    libraries: dict[str, str]
+    """The version of each, or "" if it is not installed."""
+
+
 class Record(BaseModel):
     """Everything that tables and the page show of a cell, except its pictures.
 
@@ -44,6 +66,7 @@ class Record(BaseModel):
     budget: Budget
     fingerprint: str = ""
     """A digest of the data, settings, seed and code behind the result."""
+    basis: Basis | None = None
     status: Status
     message: str = ""
     rel_l2: float | None = None
