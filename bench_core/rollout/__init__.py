@@ -3,6 +3,7 @@
 Importing it loads numba, so a plugin imports it inside the function that runs.
 """
 
+from bench_core.rollout.caching import cached_njit
 from bench_core.rollout.magnitudes import is_simple, mean_squares, typical_rates
 from bench_core.rollout.rollout import Monomial, Rollout, Trajectory
 from bench_core.rollout.schemes import EULER, MIDPOINT, RK4, ROSENBROCK, Scheme
@@ -18,6 +19,7 @@ __all__ = [
     "Scheme",
     "Trajectory",
     "Units",
+    "cached_njit",
     "is_simple",
     "mean_squares",
     "typical_rates",

@@ -14,6 +14,7 @@ from numba import njit, types, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from bench_core.rollout.caching import cached_njit
 from bench_core.rollout.plan import Factors, Halo, Plan, Sensors, Spread, Workspace
 
 BLOWN_UP = 1e4
@@ -28,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _compiled: Callable[[Any], Any] = njit(**{**_OPTIONS, "no_cpython_wrapper": True})
-_entry: Callable[[Any], Any] = njit(cache=True, nogil=True, **_OPTIONS)
+_entry: Callable[[Any], Any] = cached_njit(nogil=True, **_OPTIONS)
 _intrinsic: Callable[[Any], Any] = intrinsic
 _STATE = (0, 0, 0)
 

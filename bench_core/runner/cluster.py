@@ -5,9 +5,11 @@ import uuid
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from bench_core.errors import InputError
+from bench_core.files import is_writable
 from bench_core.paths import cache_dir
 from bench_core.runner.backends import Log
 from bench_core.runner.connection import connect
@@ -95,7 +97,8 @@ def _run_on_worker(job: Job, topic: str) -> Result:
         task = worker.state.tasks.get(key)
         return task is None or task.state == "cancelled" or closing()
 
-    job = replace(job, remote=True, checkpoints=cache_dir("checkpoints") / job.checkpoints.name)
+    folder = cache_dir("checkpoints") if is_writable(cache_dir("checkpoints")) else Path(worker.local_directory)
+    job = replace(job, remote=True, checkpoints=folder / job.checkpoints.name)
     result = run_isolated(job, lambda line: worker.log_event(topic, (key, line)), cancelled)
     if closing():
         raise Reschedule

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from bench_core.datasets.generation import clean_solution
 from bench_core.errors import InputError
+from bench_core.files import is_writable
+from bench_core.paths import cache_dir
 from bench_core.runner import fingerprint
 from bench_core.runner.cell import Cell
 from bench_core.runner.job import Job
@@ -63,7 +65,9 @@ def run_cells(
 
     stored = {record.key: record for record in store.records()}
     if force or _outstanding(distinct, stored):
-        with store.locked("computing"), _empty_cache() if fresh_data else nullcontext():
+        # Without a cache to share, each cell would solve its dataset and compile its kernels again.
+        temporary = fresh_data or not is_writable(cache_dir("solutions"))
+        with store.locked("computing"), _empty_cache() if temporary else nullcontext():
             stored = {record.key: record for record in store.records()}  # Another run may have added some.
             if pending := distinct if force else _outstanding(distinct, stored):
                 _solve_datasets(pending)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
 from bench_core import Grid, continued_on_all_sides
+from bench_core.rollout import cached_njit
 from pdenet_sr.block import WIDTH
 
 _RADIUS = WIDTH // 2
@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 512
 _STEPS_AT_ONCE = 10
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"})
+@cached_njit(fastmath={"contract", "reassoc"})
 def _step(weights: np.ndarray, rows: np.ndarray, size: float, old: np.ndarray, new: np.ndarray) -> None:
     """`rows` holds the first cell that each row of five taps reads."""
     fields, cells = weights.shape[0], weights.shape[-1]
@@ -37,7 +37,7 @@ def _step(weights: np.ndarray, rows: np.ndarray, size: float, old: np.ndarray, n
             after[p] = before[p] + size * rate[p]
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"})
+@cached_njit(fastmath={"contract", "reassoc"})
 def _correlate(adjoints: np.ndarray, states: np.ndarray, starts: np.ndarray, total: np.ndarray) -> None:
     """Add what `_STEPS_AT_ONCE` steps give to the gradient by the weights, in pieces that stay in the cache."""
     fields, cells = total.shape[0], total.shape[-1]

@@ -51,7 +51,9 @@ def places(pems):
 def test_cells_run_with_certificates_from_options_or_from_dasks_settings(places, pems, launch, arguments, out):
     address = f"tls://{places['secure']}"
     loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-nanny", "--nthreads", 1]
-    launch("distributed.cli.dask_worker", address, *loopback, *OURS.split(), cwd=pems, stderr=subprocess.DEVNULL)
+    read_only = os.environ | {"PDE_BENCH_CACHE": str(pems / "ca.pem" / "cache")}  # The toy method writes checkpoints.
+    worker = ["distributed.cli.dask_worker", address, *loopback, *OURS.split()]
+    launch(*worker, cwd=pems, env=read_only, stderr=subprocess.DEVNULL)
     settings = {
         "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": "ca.pem",
         "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT": "both.pem",
