@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from bench_core.plotting.fields import ColourScale, colour_bar, draw
 from bench_core.reporting.wording import error_text, one_line
 from bench_core.store import Record
 from bench_core.studies.columns import METRICS, Row, as_published
@@ -20,6 +18,8 @@ STYLES: dict[str, Row] = {
     "percnn-plus": {"color": ORANGE, "marker": "s", "markersize": 4},
     "published": {"color": "black", "marker": "D", "markerfacecolor": "none", "markersize": 8, "linestyle": "none"},
 }
+_FIELD_LEVELS, _ERROR_LEVELS = 24, 11
+"""Few colours keep the file small."""
 _ERROR_SHARE = 0.05
 ERROR_SCALE = (
     f"The pictures show the last frame. The colours of an error end at ±{_ERROR_SHARE:.0%} of the true field's range. "
@@ -95,16 +95,10 @@ def field_pictures(
     if shared is None:
         return say(axes[0, 0], "no pictures")
     truth = shared["truth"][-1, field].astype(float)
-    limit = _ERROR_SHARE * np.ptp(truth)
-    # Few colours keep the file small.
-    values: Row = {"cmap": colormaps["viridis"].resampled(24), "vmin": truth.min(), "vmax": truth.max()}
-    errors: Row = {"cmap": colormaps["RdBu_r"].resampled(11), "vmin": -limit, "vmax": limit}
-
-    def show(panel: Axes, picture: np.ndarray, scale: Row) -> None:
-        panel.imshow(picture.T, origin="lower", interpolation="nearest", **scale)
-
+    values = ColourScale.of_field(truth, _FIELD_LEVELS)
+    errors = ColourScale.of_error(np.array([_ERROR_SHARE * np.ptp(truth)]), _ERROR_LEVELS)
     for column, kind in enumerate(("measurement", "truth")):
-        show(axes[0, column], shared[kind][-1, field].astype(float), values)
+        draw(axes[0, column], shared[kind][-1, field].astype(float), values)
         axes[0, column].set_title(kind, size=9)
     for (record, pictures), (above, below) in zip(results, axes.T[2:], strict=True):
         above.set_title(one_line(record.method, 18), size=9, parse_math=False)
@@ -112,13 +106,10 @@ def field_pictures(
             say(above, "no picture" if record.status == "ok" else record.status)
             continue
         estimate = pictures["reconstruction"][-1, field].astype(float)
-        show(above, estimate, values)
-        show(below, estimate - truth, errors)
+        draw(above, estimate, values)
+        draw(below, estimate - truth, errors)
         below.set_title(f"error {error_text(record.field_error)}%", size=9)
     for panel, scale, name in zip(axes[1], (values, errors), ("field", "error"), strict=False):
-        bar = panel.figure.colorbar(
-            ScalarMappable(Normalize(scale["vmin"], scale["vmax"]), scale["cmap"]),
-            panel.inset_axes((0.2, 0.1, 0.1, 0.8)),
-        )
+        bar = colour_bar(scale, panel, (0.2, 0.1, 0.1, 0.8))
         bar.ax.tick_params(labelsize=8)
         bar.ax.set_title(name, size=9)

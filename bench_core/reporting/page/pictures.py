@@ -1,18 +1,16 @@
 """Fields as small palette PNGs. The frames of a field stand side by side in one image, and CSS shows one of them."""
 
 import base64
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
 
-FIELD_COLOURS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
-ERROR_COLOURS = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
-_LEVELS = {FIELD_COLOURS: 48, ERROR_COLOURS: 15}
-_GAP_COLOUR = (128, 128, 128)
+from bench_core.plotting.fields import ColourScale, as_png
+
+_FIELD_LEVELS, _ERROR_LEVELS = 48, 15
+"""Enough to look smooth at this size. An error is mostly noise, which costs the most bytes."""
 _QUALITIES = ((4, 256, 256), (4, 128, 64), (1, 128, 128), (1, 64, 64), (1, 32, 32), (1, 16, 16))
 """The most frames, and pixels along an axis of a field and of its error: tried in turn until a cell fits."""
 _MAX_FIELDS = 4
@@ -56,8 +54,8 @@ class Gallery:
             stacks["error"] = _difference(stacks["reconstruction"], stacks["truth"])
         scales = []
         for field in range(reference.shape[1]):
-            error = max(map(abs, _range(stacks["error"][:, field]))) if "error" in stacks else None
-            scales.append((*_range(reference[:, field]), error))
+            error = ColourScale.of_error(stacks["error"][:, field], _ERROR_LEVELS) if "error" in stacks else None
+            scales.append((ColourScale.of_field(reference[:, field], _FIELD_LEVELS), error))
         for frames, *sides in _QUALITIES:
             last = {kind: stacks[kind][-frames:] for kind in _KINDS if kind in stacks}
             encoded = [_encode_field(last, field, *scale, sides) for field, scale in enumerate(scales)]
@@ -65,9 +63,10 @@ class Gallery:
             if sum(map(len, new)) <= allowance:
                 break
         fields = []
-        for field, own in enumerate(encoded):
+        for field, (own, (scale, error)) in enumerate(zip(encoded, scales, strict=True)):
             images = {kind: self._number(image) for kind, image in own.items()}
-            fields.append(FieldPictures(names[field] if field < len(names) else f"{field + 1}", images, *scales[field]))
+            name = names[field] if field < len(names) else f"{field + 1}"
+            fields.append(FieldPictures(name, images, scale.low, scale.high, error.high if error else None))
         times, extent = np.ravel(arrays.get("t", [])).tolist(), np.ravel(arrays.get("extent", [])).tolist()
         times = times if len(times) == len(reference) else [math.nan] * len(reference)
         return Snapshots(times[-frames:], extent if len(extent) == 4 else [], fields, across_time=len(reference) == 1)
@@ -87,11 +86,6 @@ def _usable(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {kind: a[:, :_MAX_FIELDS].astype(float) for kind, a in sound.items() if a.shape[:2] == shapes[0]}
 
 
-def _range(values: np.ndarray) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-
-
 def _difference(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """On the coarser of the two grids, whose points are usually among those of the finer."""
     for axis in (2, 3):
@@ -108,30 +102,13 @@ def _thinned(values: np.ndarray, axis: int, count: int) -> np.ndarray:
 
 
 def _encode_field(
-    stacks: Mapping[str, np.ndarray], field: int, low: float, high: float, error: float | None, sides: Sequence[int]
+    stacks: Mapping[str, np.ndarray], field: int, scale: ColourScale, error: ColourScale | None, sides: Sequence[int]
 ) -> dict[str, str]:
+    """For each kind of picture, its frames side by side as one PNG in base64."""
     images = {}
     for kind, stack in stacks.items():
         side = sides[kind == "error"]
         frames = stack[:, field, :: math.ceil(stack.shape[2] / side), :: math.ceil(stack.shape[3] / side)]
-        if kind == "error" and error is not None:
-            images[kind] = encode(frames, -error, error, ERROR_COLOURS)
-        else:
-            images[kind] = encode(frames, low, high, FIELD_COLOURS)
+        png = as_png(np.concatenate(list(frames)), error if kind == "error" and error else scale)
+        images[kind] = base64.b64encode(png).decode()
     return images
-
-
-def encode(frames: np.ndarray, low: float, high: float, colours: tuple[str, ...]) -> str:
-    """Frames with the axes (frame, x, y) as one PNG in base64, x to the right and y upwards. Gaps are grey."""
-    levels = _LEVELS[colours]
-    values = np.concatenate(list(frames)).T[::-1]
-    with np.errstate(all="ignore"):
-        share = np.clip((values - low) / (high - low), 0, 1) if high > low else 0 * values + 0.5
-    index = np.where(np.isfinite(share), (share * (levels - 1)).round(), levels).astype(np.uint8)
-    anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
-    ramp = [np.interp(np.linspace(0, len(colours) - 1, levels), range(len(colours)), part) for part in anchors.T]
-    image = Image.fromarray(np.ascontiguousarray(index))
-    image.putpalette([*np.transpose(ramp).round().astype(int).ravel().tolist(), *_GAP_COLOUR])
-    content = io.BytesIO()
-    image.save(content, "PNG", compress_level=5)
-    return base64.b64encode(content.getvalue()).decode()

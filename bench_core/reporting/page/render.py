@@ -10,10 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bench_core.equations.typesetting import HTML
+from bench_core.plotting.fields import ERROR_COLOURS, FIELD_COLOURS
 from bench_core.reporting import published, wording
 from bench_core.reporting.comparison import Comparison, cause
 from bench_core.reporting.page import cells, charts, overview, provenance
-from bench_core.reporting.page.pictures import ERROR_COLOURS, FIELD_COLOURS, Gallery, Snapshots
+from bench_core.reporting.page.pictures import Gallery, Snapshots
 from bench_core.reporting.summary import is_exact, predicted_error
 from bench_core.reporting.tables import INCOMPLETE, MAX_NAME, STALE_MARK
 from bench_core.store.record import Record

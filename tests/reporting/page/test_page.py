@@ -1,4 +1,3 @@
-import base64
 import io
 import re
 
@@ -6,11 +5,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from bench_core.plotting.fields import FIELD_COLOURS, ColourScale, as_png
 from bench_core.reporting.comparison import compare
 from bench_core.reporting.page import charts, provenance
 from bench_core.reporting.page.cells import coefficients
 from bench_core.reporting.page.overview import rank
-from bench_core.reporting.page.pictures import FIELD_COLOURS, Gallery, encode
+from bench_core.reporting.page.pictures import Gallery
 from bench_core.reporting.page.render import MAX_CELLS
 
 
@@ -66,7 +66,7 @@ def test_missing_or_odd_pictures_are_tolerated(report, record, arrays, count):
 def test_x_runs_right_and_y_up_and_gaps_are_grey():
     frames = np.zeros((2, 3, 4))
     frames[0, 2, 3], frames[1, 0, 0] = 1, np.nan
-    image = Image.open(io.BytesIO(base64.b64decode(encode(frames, 0, 1, FIELD_COLOURS)))).convert("RGB")
+    image = Image.open(io.BytesIO(as_png(np.concatenate(list(frames)), ColourScale(0, 1)))).convert("RGB")
     assert image.size == (6, 4)
     colours = ["#" + bytes(image.getpixel(place)).hex() for place in [(2, 0), (0, 0), (3, 3)]]
     assert colours == [FIELD_COLOURS[-1], FIELD_COLOURS[0], "#808080"]
