@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from textwrap import dedent
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -37,6 +38,13 @@ def public_data(checkout):
     if not folder.is_dir():
         pytest.skip("the public data files are not in ../shared/public")
     return folder
+
+
+@pytest.fixture
+def arrays():
+    """Solves u_t = 0.1 u_xx - u_x."""
+    t, x = np.linspace(0, 2, 31), np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    return {"t": t, "x": x, "u": sum(np.exp(-0.1 * k * k * t[:, None]) * np.sin(k * (x - t[:, None])) for k in (1, 3))}
 
 
 @pytest.fixture

@@ -171,13 +171,27 @@ def _expand(node: ast.expr, names: Vocabulary) -> Sum:
         case ast.BinOp(op=ast.Mult()):
             return _times(_expand(node.left, names), _expand(node.right, names))
         case ast.BinOp(op=ast.Div()):
-            return _times(_expand(node.left, names), _inverse(_expand(node.right, names)))
+            return _times(_expand(node.left, names), _divisor(node.right, names))
         case ast.BinOp(op=ast.Pow()) if (exponent := _constant(_expand(node.right, names))) is not None:
             return _raised(_expand(node.left, names), exponent)
     raise InputError(
         f"cannot use {ast.unparse(node).replace(' ** ', '^')!r} in an equation; the choices are + - * /, "
         f"a power by a number, lap of a field, and {', '.join(FUNCTIONS)}"
     )
+
+
+def _divisor(node: ast.expr, names: Vocabulary) -> Sum:
+    """One over `node`. Its brackets are not multiplied out, so that 1/(1 + u)^2 and (1/(1 + u))^2 are one term."""
+    numbers = {*names.parameters, *FUNCTIONS, "pi"} - {*names.fields, *names.inputs}
+    if any(isinstance(part, ast.Name) and part.id not in numbers for part in ast.walk(node)):
+        match node:
+            case ast.BinOp(op=ast.Mult()):
+                return _times(_divisor(node.left, names), _divisor(node.right, names))
+            case ast.BinOp(op=ast.Div()):
+                return _times(_divisor(node.left, names), _expand(node.right, names))
+            case ast.BinOp(op=ast.Pow()) if (exponent := _constant(_expand(node.right, names))) is not None:
+                return _raised(_expand(node.left, names), -exponent)
+    return _inverse(_expand(node, names))
 
 
 def _constant(total: Sum) -> float | None:

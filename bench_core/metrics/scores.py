@@ -1,4 +1,4 @@
-"""The paper's three metrics and the worst term, over the coefficients of all fields together, and the reconstruction error."""
+"""The paper's three metrics and the worst term, over all fields together, and the reconstruction error."""
 
 import math
 

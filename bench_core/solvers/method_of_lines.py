@@ -13,7 +13,7 @@ from bench_core.domain.boundaries import FromData
 from bench_core.domain.weights import central_weights
 from bench_core.equations.factors import Derivative
 from bench_core.solvers.control import ErrorControl
-from bench_core.solvers.system import FirstOrderSystem, edge_layers, extrapolating, through_frames
+from bench_core.solvers.system import FirstOrderSystem, edge_layers, through_frames
 
 _ACCURACY = 6
 """Higher than the datasets' and most methods' own, so that a simulation adds little error to theirs."""
@@ -31,7 +31,7 @@ def integrate_by_lines(
     from scipy.integrate import RK45, Radau
 
     free, followed = _free_and_followed(system)
-    edges, sides = through_frames(given_t, given[:, followed]), extrapolating(system.grid.sides)
+    edges = through_frames(given_t, given[:, followed])
 
     def whole(elapsed: float, unknowns: np.ndarray) -> np.ndarray:
         state = given[0].copy()
@@ -39,7 +39,7 @@ def integrate_by_lines(
         return state
 
     def rate(elapsed: float, unknowns: np.ndarray) -> np.ndarray:
-        return system.terms_rate(system.values(t[0] + elapsed, whole(elapsed, unknowns), _ACCURACY, sides))[free]
+        return system.terms_rate(system.values(t[0] + elapsed, whole(elapsed, unknowns), _ACCURACY))[free]
 
     tolerance, offsets = _LOOSENING * control.tolerance, t - t[0]  # A late start must not round the steps.
     options = {"rtol": tolerance, "atol": tolerance * np.broadcast_to(control.scale, free.shape)[free]}
@@ -67,8 +67,7 @@ def _free_and_followed(system: FirstOrderSystem) -> tuple[np.ndarray, np.ndarray
     fixed = [[side.prescribes and not isinstance(side, FromData) for side in sides] for sides in grid.sides]
     held = ~grid.inside | edge_layers(grid, fixed)
     for row in system.rows:
-        own = [v for v in system.variables if isinstance(v, Derivative) and v.field == row.field]
-        layers = (np.max([(0,) * grid.ndim, *(o for v in own for o in v.orders(grid.ndim))], axis=0) + 1) // 2
+        layers = [(order + 1) // 2 for order in system.highest_orders(row.field)]
         depths = [[n * isinstance(side, FromData) for side in pair] for n, pair in zip(layers, grid.sides, strict=True)]
         followed.append(edge_layers(grid, depths) & ~held)
         free.append(~followed[-1] & ~held)

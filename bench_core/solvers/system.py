@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from bench_core.domain.boundaries import Condition, Extrapolated, FromData, Periodic, Sides
+from bench_core.domain.boundaries import Condition, Extrapolated, Fixed, FromData, Periodic, Sides
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.domain.stencils import differentiate
@@ -37,6 +37,7 @@ class FirstOrderSystem:
             if isinstance(variable, Derivative) and variable.field not in equation.fields:
                 raise InputError(f"the equation holds {variable}, but its fields are {', '.join(equation.fields)}")
         self._inputs = {name: _in_time(name, inputs, grid) for name in equation.inputs}
+        self._sides = {name: self._continuation(name) for name in (*self.fields, *self._inputs)}
         self._mesh = dict(zip(grid.axes, np.ix_(*grid.coordinates), strict=True))
         self.held = ~grid.inside | edge_layers(grid, [[side.prescribes for side in sides] for sides in grid.sides])
         """The grid points that do not follow the equation: those masked, and edges whose values are prescribed."""
@@ -45,25 +46,42 @@ class FirstOrderSystem:
         """The row of the state that a variable is, or is a spatial derivative of."""
         return self.rows.index(variable if variable.operator == "t" else Derivative(variable.field))
 
-    def values(
-        self, t: float, state: np.ndarray, accuracy: int = 4, sides: Sequence[Sides] = ()
-    ) -> Callable[[Variable], np.ndarray]:
-        """Gives each variable on the grid, by central differences. `sides` replace the grid's in the stencils."""
+    def values(self, t: float, state: np.ndarray, accuracy: int = 4) -> Callable[[Variable], np.ndarray]:
+        """Gives each variable on the grid, by central differences."""
 
         @cache
         def value_of(variable: Variable) -> np.ndarray:
             if isinstance(variable, Coordinate):
                 return np.asarray(t) if variable.name == "t" else self._mesh[variable.name]
-            own = sides
-            if isinstance(variable, Input):  # The walls' conditions are the fields', and say nothing of an input.
-                values, own = self._inputs[variable.field](t), extrapolating(self.grid.sides, everywhere=True)
-            else:
-                values = state[self.row(variable)]
-            return (
-                values if variable.operator in ("", "t") else differentiate(values, variable, self.grid, accuracy, own)
-            )
+            values = self._inputs[variable.field](t) if isinstance(variable, Input) else state[self.row(variable)]
+            if variable.operator in ("", "t"):
+                return values
+            return differentiate(values, variable, self.grid, accuracy, self._sides[variable.field])
 
         return value_of
+
+    def highest_orders(self, field: str) -> list[int]:
+        """Along each axis, the highest derivative of a field that any term holds."""
+        own = [v for v in self.variables if isinstance(v, Derivative) and v.field == field]
+        orders = [order for variable in own for order in variable.orders(self.grid.ndim)]
+        return list(np.max([(0,) * self.grid.ndim, *orders], axis=0))
+
+    def _continuation(self, name: str) -> list[Sides]:
+        """How the stencils of a field or an input reach past each side.
+
+        Reflection about a prescribed edge says that u_xx is zero there. An equation of higher order needs such a second
+        condition. For any other it would be false, and cost two orders of accuracy, so the values are extrapolated.
+        An input obeys no wall. With a mask, there may be nothing to extrapolate from.
+        """
+
+        def chosen(side: Condition, order: int) -> Condition:
+            if self.grid.mask or isinstance(side, Periodic):
+                return side
+            unknown = name in self._inputs or isinstance(side, FromData) or (isinstance(side, Fixed) and order <= 2)
+            return Extrapolated() if unknown else side
+
+        axes = zip(self.grid.sides, self.highest_orders(name), strict=True)
+        return [(chosen(lower, order), chosen(upper, order)) for (lower, upper), order in axes]
 
     def terms_rate(self, value_of: Callable[[Variable], np.ndarray]) -> np.ndarray:
         """The sum of each row's terms, at every point."""
@@ -75,7 +93,7 @@ class FirstOrderSystem:
     def rate(self, t: float, state: np.ndarray) -> np.ndarray:
         """F(t, y) at fourth order in space. It is zero at the `held` points."""
         rate = self.terms_rate(self.values(t, state))
-        rate[:, self.held] = 0
+        np.copyto(rate, 0, where=self.held)
         return rate
 
     def as_fields(self, t: np.ndarray, states: np.ndarray) -> Fields:
@@ -93,15 +111,6 @@ def edge_layers(grid: Grid, depths: Sequence[Sequence[int]]) -> np.ndarray:
         True
     )
     return ~interior
-
-
-def extrapolating(sides: Sequence[Sides], everywhere: bool = False) -> list[Sides]:
-    """The conditions with cubic extrapolation at `data` edges, or at all that are not periodic."""
-
-    def replaced(side: Condition) -> Condition:
-        return Extrapolated() if isinstance(side, FromData) or (everywhere and not isinstance(side, Periodic)) else side
-
-    return [(replaced(lower), replaced(upper)) for lower, upper in sides]
 
 
 def _in_time(name: str, inputs: Fields | None, grid: Grid) -> Callable[[float], np.ndarray]:

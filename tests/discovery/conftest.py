@@ -1,18 +1,10 @@
-"""An analytic solution, and methods that answer at once."""
+"""Methods that answer at once."""
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from bench_core import Discoverer, Discovery, Equation, Method, Registry
-
-
-@pytest.fixture
-def arrays():
-    """Solves u_t = 0.1 u_xx - u_x."""
-    t, x = np.linspace(0, 2, 31), np.linspace(0, 2 * np.pi, 48, endpoint=False)
-    return {"t": t, "x": x, "u": sum(np.exp(-0.1 * k * k * t[:, None]) * np.sin(k * (x - t[:, None])) for k in (1, 3))}
 
 
 @pytest.fixture

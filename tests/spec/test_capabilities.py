@@ -1,0 +1,143 @@
+"""A method gets the nearest problem that it can take, and nothing is dropped in silence."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bench_core import (
+    AtPoints,
+    Capabilities,
+    Context,
+    Discoverer,
+    Discovery,
+    Equation,
+    Fields,
+    Grid,
+    InputError,
+    Library,
+    Method,
+    Observations,
+    Problem,
+    Reconstruction,
+    Reconstructor,
+    Run,
+    Skip,
+    Stridge,
+    Term,
+    Uncertainties,
+)
+
+EVERYTHING = Capabilities(
+    dimensions=(1, 2, 3),
+    time_orders=(1, 2),
+    terms=("products of derivatives", "coordinates", "inputs", "functions"),
+    any_boundary=True,
+    masks=True,
+    scattered_points=True,
+    several_runs=True,
+    noise_models=True,
+)
+
+
+def fields(shape=(8,), **options):
+    grid = Grid(shape, (1,) * len(shape), (0,) * len(shape), **options)
+    values = np.random.default_rng(0).normal(size=(6, 1, *shape))
+    return Fields(np.arange(6.0), grid, ("u",), np.where(grid.inside, values, np.nan))
+
+
+def problem(measurements=None, *runs, extra=(), **options):
+    measurements = measurements or fields()
+    library = Library.build(["u"], measurements.grid.ndim).including({"u": [Term.parse(t, ["u"]) for t in extra]})
+    return Problem(measurements, library, observations=Observations(runs) if runs else None, **options)
+
+
+def scattered(source):
+    t, x = (axis.ravel() for axis in np.meshgrid(source.t, source.grid.coordinates[0], indexing="ij"))
+    return Run(("u",), source.values.reshape(-1, 1), AtPoints(t, x[:, None] + 0.2), source.grid)
+
+
+def handed(given, declared=None):
+    """The problem that a method's parts receive, and what the outcome says was given up."""
+    seen = []
+
+    class First(Reconstructor):
+        def reconstruct(self, problem, context):
+            return Reconstruction(problem.measurements)
+
+    class Second(Discoverer):
+        def discover(self, problem, reconstruction, context):
+            seen.append(problem)
+            return Discovery(Equation({"u": {}}))
+
+    if declared:
+        First.capabilities, Second.capabilities = EVERYTHING, declared
+    outcome = Method(name="m", reconstructor=First(), discoverer=Second()).run(given, Context())
+    return seen[0], outcome.concessions
+
+
+NARROWED = {
+    "run 2 of 2": problem(fields((9,)), Run.of(fields()), Run.of(fields((9,)))),
+    "averaged at the nearest of 8 points": problem(fields(), scattered(fields())),
+    "stated uncertainties": problem(fields(), Run.of(fields(), Uncertainties(np.ones((6, 1, 8))))),
+    "x=fixed:zero-flux, so it takes the edges from the data": problem(fields(boundary="fixed:zero-flux")),
+    "leaves out u_x^2, sin(u), x*u": problem(extra=["u_x^2", "sin(u)", "x*u"]),
+}
+SKIPPED = {
+    "takes 1D, 2D, and these data are in 3D": problem(fields((4, 4, 4))),
+    "order 2 in time": problem(time_order={"u": 2}),
+    "masked region": problem(fields(mask=np.arange(8) == 3)),
+    r"sin\(u\) is known to be present": problem(known={"u": (Term.parse("sin(u)", ["u"]),)}),
+}
+
+
+@pytest.mark.parametrize("said", NARROWED)
+def test_a_method_that_declares_nothing_gets_a_plain_problem_and_says_so(said):
+    given = NARROWED[said]
+    taken, (concession,) = handed(given)
+    assert said in concession
+    (run,) = taken.runs
+    assert run.is_gridded and run.noise is None
+    assert run.domain.boundary == taken.measurements.grid.boundary in ("periodic", "data")
+    assert taken.library == Library.build(["u"], 1)
+    np.testing.assert_array_equal(taken.measurements.values, given.measurements.values)
+
+
+@pytest.mark.parametrize("reason", SKIPPED)
+def test_or_it_skips_with_the_reason(reason):
+    with pytest.raises(Skip, match=reason):
+        handed(SKIPPED[reason])
+
+
+@pytest.mark.parametrize("given", [*NARROWED.values(), *SKIPPED.values()])
+def test_a_method_that_takes_everything_gets_the_problem_itself(given):
+    assert handed(given, EVERYTHING) == (given, ())
+
+
+def test_a_plain_problem_is_handed_on_as_it_is():
+    given = problem()
+    assert handed(given) == (given, ())
+
+
+def test_only_the_kinds_that_a_part_lacks_are_left_out():
+    taken, _ = handed(problem(extra=["u_x^2", "sin(u)", "x*u", "sin(x)"]), replace(EVERYTHING, terms=("functions",)))
+    assert [str(term) for term in taken.library["u"] if term.others] == ["sin(u)"]
+
+
+def test_a_subclass_of_a_stock_part_declares_for_itself():
+    class Changed(Stridge):
+        pass
+
+    assert 3 in Stridge.capabilities.dimensions
+    assert Method(name="m", discoverer=Changed()).capabilities == Capabilities()
+
+
+def test_a_misspelt_kind_is_refused():
+    with pytest.raises(InputError, match="holds 'function'"):
+        Capabilities(terms=("function",))
+
+
+def test_list_shows_what_each_method_takes(command):
+    methods = command("list")[1].split("\n\n")[0]
+    assert "Takes 1D, 2D; time order 1; gaps" in methods.partition("percnn-plus:")[2].partition("\n  p")[0]
+    assert "Takes 1D, 2D, 3D; time order 1; terms with products of derivatives" in methods.partition("pdefind:")[2]
