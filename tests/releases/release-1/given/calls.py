@@ -187,7 +187,8 @@ def discovery():
     simulated = result.simulate({"u": np.sin(heat.grid.coordinates[0])}, until=2, frames=3)
     return {
         "read": _fields(bc.read_arrays(arrays).measurements),
-        "result": [result.to_dict(), str(result.expressions["u"].as_coeff_Mul()[1])],
+        "result": result.to_dict(),
+        "expression": {str(term): float(c) for term, c in result.expressions["u"].as_coefficients_dict().items()},
         "simulated": [simulated.t, simulated["u"][:, 16].round(3)],
     }
 
