@@ -1,10 +1,11 @@
-"""Regression on matrices: STRidge and its choice of κ, least squares, and the weak form."""
+"""Regression on matrices: STRidge and its choice of κ, best subsets, least squares, and the weak form."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bench_core.regression.least_squares import gram, lbfgs, levenberg_marquardt, solve_scaled
 from bench_core.regression.pareto import FrontPoint, ParetoChoice, pareto_choice
+from bench_core.regression.subsets import best_subsets
 from bench_core.regression.thresholding import SparseFit, stridge
 
 # `Stridge` is a plugin part, one layer up. Release 1 offered it here too, so it is fetched when it is asked for.
@@ -23,6 +24,7 @@ __all__ = [
     "ParetoChoice",
     "SparseFit",
     "Stridge",
+    "best_subsets",
     "gram",
     "lbfgs",
     "levenberg_marquardt",

@@ -9,14 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _KAPPAS = np.geomspace(0.01, 20, 200)
+"""From a κ that keeps nearly every term to one that keeps only the dominant ones, in steps of 4%."""
 _ERROR_FLOOR = 1e-3
 """The least-squares error counts as at least this, or on a nearly exact fit no κ in the range would drop a term."""
 
+# The rule for the knee is empirical, and the same for every problem.
 _SHARP = 2.0
+"""The sharpness that makes a corner. A lower value keeps fainter true terms, and more false ones."""
 _SHARP_FROM_CORNER = 3.0
+"""The same, measured from the previous corner. It is stricter, since that mean includes the strongest of the terms."""
 _NEARLY = 0.75
+"""Without a corner, bends within this share of the sharpest count as equal, and the fullest equation of them wins."""
 _NEGLIGIBLE_OF_TARGET = 0.0075
+"""Keeps a nearly exact fit from making a corner of every term that mends the derivatives' error. Its price is that a
+true term must be worth `_SHARP` times this share of the target."""
 _NEGLIGIBLE_OF_ERROR = 0.1
+"""The same for a poor fit, whose error is partly systematic, so that some false term always explains a share of it."""
 
 
 class FrontPoint(NamedTuple):
@@ -42,8 +50,9 @@ class ParetoChoice(NamedTuple):
 def pareto_choice(terms: ArrayLike, errors: ArrayLike, kappa: float | None = None) -> ParetoChoice:
     """Choose among candidate equations by their number of terms and their held-out error, relative to the target.
 
-    The score is error + κ × (least-squares error) × terms. The candidates must include the least-squares fit on all
-    terms, and the sparsest one that is allowed. Without `kappa`, the one at the knee of the front is taken.
+    Both are (candidate,). The score is error + κ × (least-squares error) × terms, after Rao et al. (2022). The
+    candidates must include the least-squares fit on all terms, and the sparsest one that is allowed. Without `kappa`,
+    the one at the knee of the front is taken.
     """
     sizes, misfits = np.asarray(terms, int), np.asarray(errors, float)
     price = max(misfits[sizes.argmax()], _ERROR_FLOOR) * sizes
@@ -62,6 +71,8 @@ def pareto_choice(terms: ArrayLike, errors: ArrayLike, kappa: float | None = Non
 def _knee(front: Sequence[FrontPoint]) -> FrontPoint:
     """The last sharp corner of a front that runs from the sparsest equation to the fullest.
 
+    sharpness = worth of the terms that lead to a point / (worth of those that follow + what is negligible)
+
     A corner is sharp if the terms that lead to it are worth much more than those that follow, and more than what is
     negligible. The last one counts, because a crude model, such as a rotation in place of a spiral wave, often makes
     the sharpest. On a front without any, the last bend that is nearly the sharpest counts.
@@ -78,5 +89,8 @@ def _knee(front: Sequence[FrontPoint]) -> FrontPoint:
 
 
 def _worth(sparser: FrontPoint, fuller: FrontPoint) -> float:
-    """The share of the target that each added term explains. In quadrature, noise in the target does not lessen it."""
+    """√((e₁² − e₂²) / n) for errors e that are n terms apart: the share of the target that each added term explains.
+
+    In quadrature, noise in the target does not lessen it.
+    """
     return sqrt(max(sparser.error**2 - fuller.error**2, 0) / (fuller.terms - sparser.terms))

@@ -10,9 +10,14 @@ from bench_core.errors import InputError
 from bench_core.regression.pareto import ParetoChoice, pareto_choice
 
 HELD_OUT = 0.2
+"""The share of the rows on which supports are scored: the 80/20 split of the method's authors."""
 _RIDGES = (1e-10, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+"""On columns of unit norm. The first only keeps the solve regular. Stronger ones stop collinear columns from cancelling
+with large coefficients, which no threshold would drop, but also shrink true ones; so all are tried."""
 _TOLERANCES = np.geomspace(1e-5, 10, 241)
+"""On unit columns and target, from keeping nearly every term to keeping none. Steps of 6% pass over few supports."""
 _DEPENDENT = 1e-9
+"""A unit column closer than this to the span of earlier ones would get a coefficient made of rounding."""
 
 Support = tuple[int, ...]
 
@@ -36,7 +41,10 @@ def stridge(
     ridge: float | None = None,
     seed: int = 0,
 ) -> SparseFit:
-    """Explain `target` by few of the `columns`, which has one row for each of its entries.
+    """Explain `target` (row,) by few of the `columns` (row, column), by STRidge (Rudy et al. 2017).
+
+    On columns X of unit norm it solves (XᵀX + ridge I) c = Xᵀy, drops the columns with |c| under a tolerance, and
+    repeats. Each tolerance gives a support. Those are refitted by least squares, and `pareto_choice` picks one.
 
     The columns whose indices are `protected` are never dropped. Without `kappa`, Pareto analysis chooses it; without
     `ridge`, several strengths are tried. `seed` decides which fifth of the rows is held out.
@@ -57,7 +65,10 @@ def stridge(
 
 
 def compress(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    """A triangular matrix that gives every combination of columns the same norm as the stacked blocks do."""
+    """The R of X = QR, for X the stacked `blocks` (row, column). It has at most as many rows as columns.
+
+    |R c| = |X c| for every c, so R stands in for X in any least-squares problem. Only one block is held at a time.
+    """
     triangle = None
     for block in blocks:
         triangle = _triangle(block if triangle is None else np.vstack([triangle, block]))
@@ -72,7 +83,10 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
 def search(
     training: np.ndarray, held_out: np.ndarray, protected: Sequence[int], kappa: float | None, ridge: float | None
 ) -> SparseFit:
-    """Run STRidge at every tolerance and keep the best score. The last column of both matrices is the target."""
+    """Run STRidge at every tolerance and keep the best score.
+
+    Both matrices are (row, column + 1), with the target last. They may come from `compress`.
+    """
     norms = np.hypot(np.linalg.norm(training, axis=0), np.linalg.norm(held_out, axis=0))
     norms[norms == 0] = 1
     training, held_out = training / norms, held_out / norms
@@ -92,7 +106,7 @@ def search(
 def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float) -> Iterable[Support]:
     """For each tolerance: fit a ridge regression, drop the coefficients below it, and repeat while any are.
 
-    The first `protected` columns of `start` stay.
+    `system` is (row, column + 1), with the target last. The first `protected` columns of `start` stay.
     """
     gram = system.T @ system
 
@@ -111,7 +125,10 @@ def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float)
 
 
 def _least_squares(system: np.ndarray, support: Support) -> np.ndarray:
-    """The best coefficients on a support. A column that earlier ones already span gets none."""
+    """argmin |X c − y| on a support, by QR, from `system` = [X y] (row, column + 1) to (column,).
+
+    A column that earlier ones already span gets no coefficient.
+    """
     kept = list(support)
     while True:
         triangle = _triangle(system[:, [*kept, -1]])

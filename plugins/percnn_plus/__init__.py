@@ -1,4 +1,7 @@
-"""`percnn-plus`: variational data assimilation (4D-Var) with a search over terms."""
+"""`percnn-plus`: variational data assimilation (4D-Var) with a search over terms.
+
+`cost_function` states what is minimised, and `stages` calls the steps in their order.
+"""
 
 from bench_core import Method, hookimpl
 from percnn_plus.parts import NudgedRollout, RolloutSearch

@@ -7,6 +7,7 @@ from bench_core import Context, Discoverer, Discovery, Problem, Reconstruction, 
 
 _EFFORT = Field(1.0, ge=0.2, le=10, description="Scales every count of iterations and of search rounds")
 _BUDGETS = {"quick": {"effort": 0.4}, "paper": {"effort": 2.0}}
+"""The counts are caps, and most fits converge before them. So effort matters mainly on hard problems."""
 
 
 class NudgedRollout(Reconstructor):

@@ -1,15 +1,18 @@
+import subprocess
+import sys
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pytest
 
 from bench_core import Context, Equation, Fields, Grid, Library, Problem, Registry
 from bench_core.metrics import relative_l2
-from bench_core.rollout.units import Units
-from percnn_plus.model import Data, Fit, Model
-from percnn_plus.quadratic import linearise, sensitivities
-from percnn_plus.subsets import best_subsets
+from bench_core.rollout import Units
+from percnn_plus.cost_function import Fit
+from percnn_plus.forward_model import ForwardModel
+from percnn_plus.gauss_newton import linearise, sensitivities
+from percnn_plus.observed_data import ObservedData
+from percnn_plus.resolution import choose_resolution
 
 
 def discover(problem, seed=0, threads=1):
@@ -64,26 +67,15 @@ def test_the_standard_errors_match_the_scatter_over_noise_draws(burgers_1d, nois
 def test_eliminating_the_state_equals_the_dense_schur_complement(burgers_1d, noisy):
     measurements, truth = noisy(burgers_1d[0], 10), burgers_1d[1]
     units = Units.of(measurements)
-    model = Model(Data(units.reduce(measurements), ("x", "xx"), 1), 1, 4, substeps=6)
+    model = ForwardModel(ObservedData(units.reduce(measurements), ("x", "xx"), 1), 1, 4, substeps=6)
     coefficients = np.array([c / units.of_coefficient(f, term.factors) for (f, term), c in truth.flat.items()])
     fit = Fit(model, tuple(truth.flat), coefficients, model.prior.first_guess(), 0.0)
     trajectory = fit.run()
-    by_state = (trajectory.tangents([None] * 96, model.prior.moves(np.eye(96))) * model.weights).reshape(96, -1)
+    by_state = (trajectory.tangents([None] * 96, model.prior.increments(np.eye(96))) * model.weights).reshape(96, -1)
     jacobian = np.vstack([sensitivities(fit, trajectory, fit.terms), by_state])
     expected = np.diag(np.linalg.inv(jacobian @ jacobian.T + np.diag([0, 0, *[1] * 96])))[:2]
     np.testing.assert_allclose(linearise(fit, fit.terms, 12).variances, expected, rtol=1e-3)
     assert np.all(linearise(fit, fit.terms, 0).variances < 0.8 * expected)
-
-
-def test_the_subset_search_finds_what_trying_all_subsets_finds():
-    rng = np.random.default_rng(0)
-    columns = np.vander(rng.uniform(0.3, 1, 200), 5) @ rng.normal(size=(5, 10)) + 0.01 * rng.normal(size=(200, 10))
-    A, t = columns.T @ columns, columns.T @ (columns[:, [0, 3, 7]].sum(1) + 0.01 * rng.normal(size=200))
-    costs = best_subsets(A, t, frozenset({0}), [frozenset(range(10))], 10)
-    for size in range(1, 6):
-        subsets = [[0, *rest] for rest in combinations(range(1, 10), size - 1)]
-        best = min(subsets, key=lambda s: -t[s] @ np.linalg.solve(A[np.ix_(s, s)], t[s]))
-        assert min((s for s in costs if len(s) == size), key=costs.get) == frozenset(best)
 
 
 def test_gaps_and_uneven_frames_are_left_out(burgers_1d, noisy):
@@ -153,14 +145,42 @@ def test_an_equation_outside_the_library_is_not_explained(spectral, noisy, noise
 
 def test_a_rollout_that_blows_up_is_only_a_bad_fit(burgers_1d):
     measurements = Units.of(burgers_1d[0]).reduce(burgers_1d[0])
-    model = Model(Data(measurements, ("xx",), 1), 1, 4)
+    model = ForwardModel(ObservedData(measurements, ("xx",), 1), 1, 4)
     for side in ("50*u^3", "-0.3*u_xx", "1e30*u_xx"):
         flat = Equation.parse({"u": side}).flat
-        assert (
-            Fit(model, tuple(flat), np.array(list(flat.values())), model.prior.first_guess(), 0.1).objective == np.inf
-        )
+        assert Fit(model, tuple(flat), np.array(list(flat.values())), model.prior.first_guess(), 0.1).cost == np.inf
 
 
 def test_threads_do_not_change_the_result(burgers_1d, noisy):
     fields = noisy(burgers_1d[0], 10)
     assert discover(fields, threads=2).equation == discover(fields).equation
+
+
+def test_waves_that_the_noise_estimate_mistakes_for_noise_are_not_thinned_away():
+    """Faint waves fill 80% of the spectrum and change at random, so their differences look like noise."""
+    x, rng = np.arange(512) * 2 * np.pi / 512, np.random.default_rng(0)
+    faint = 0.1 * np.fft.irfft(np.exp(2j * np.pi * rng.random((40, 257))) * (np.arange(257) < 205))
+    grid = Grid((512,), (x[1],), (0.0,))
+
+    def resolution(values):
+        thinned, refine = choose_resolution(Fields(np.arange(40.0), grid, ("u",), values[:, None]), None)
+        return thinned.grid.shape, refine
+
+    assert resolution(np.sin(x) + faint) == ((512,), 2)
+    assert resolution(np.sin(x) + faint.std() * rng.normal(size=faint.shape)) == ((128,), 1)
+
+
+def test_a_real_run_does_not_import_torch():
+    script = """
+import sys
+import numpy as np
+from bench_core import Context, Fields, Grid, Library, Problem, Registry
+
+grid, t = Grid((32,), (2 * np.pi / 32,), (0.0,)), np.linspace(0, 1, 16)
+waves = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * grid.coordinates[0] + k) for k in (1, 2, 3))
+problem = Problem(Fields(t, grid, ("u",), waves[:, None]), Library.build(("u",), 1, degree=1))
+found = Registry.load().method("percnn-plus").run(problem, Context()).discovery
+print(*found.equation["u"], *sorted({"numba", "tensorflow", "torch"} & set(sys.modules)))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["u_xx", "numba"]

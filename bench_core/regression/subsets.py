@@ -1,0 +1,96 @@
+"""Best-subset regression, by a beam search over drops, additions and swaps."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from bench_core.errors import InputError
+from bench_core.regression.least_squares import DAMPING, TINY_NORM
+
+Subset = frozenset[int]
+
+_BEAM = 6
+"""Subsets of each size that are followed, and moves of each kind from each. A wider beam misses the best subset less
+often among collinear columns, and takes longer."""
+_SPARSE, _DENSE_BEAM = 16, 2
+"""Subsets larger than the first are no answer and only lead the way down, so their beam is the narrower second."""
+
+
+def best_subsets(
+    A: np.ndarray,
+    b: np.ndarray,
+    *,
+    required: Iterable[int] = (),
+    starts: Iterable[Iterable[int]] | None = None,
+    most: int | None = None,
+) -> dict[Subset, float]:
+    """The few best subsets of columns of each size, each with its cost min_x (x A x − 2 b x) = −b_S A_SS⁻¹ b_S.
+
+    For a regression of y on columns X, A = XᵀX is (column, column) and b = Xᵀy is (column,). The cost plus y·y is
+    then the sum of squared residuals. The search is local: it moves by dropping, adding or swapping one column
+    (Miller 2002, Subset Selection in Regression), until no move changes the best few of any size.
+
+    Args:
+        required: The indices that every subset holds.
+        starts: Subsets to search from, which must hold `required`. By default, the smallest and the largest.
+        most: The largest size that is kept. By default, all columns.
+
+    >>> X = np.random.default_rng(0).normal(size=(50, 6))
+    >>> costs = best_subsets(X.T @ X, X.T @ (2 * X[:, 1] - X[:, 4]))
+    >>> sorted(min((subset for subset in costs if len(subset) == 2), key=costs.get))
+    [1, 4]
+    """
+    A, b = np.asarray(A, float), np.asarray(b, float)
+    if b.ndim != 1 or A.shape != (len(b), len(b)):
+        raise InputError(f"best_subsets needs shapes (n, n) and (n,), but got {A.shape} and {b.shape}")
+    kept, everything = frozenset(required), frozenset(range(len(b)))
+    waiting = [kept, everything] if starts is None else [frozenset(start) for start in starts]
+    for subset in kept, *waiting:
+        if not subset <= everything:
+            raise InputError(f"{sorted(subset)} are not all columns, which are 0 to {len(b) - 1}")
+        if not kept <= subset:
+            raise InputError(f"the start {sorted(subset)} lacks some of the required columns {sorted(kept)}")
+    if most is not None and most < len(kept):
+        raise InputError(f"most is {most}, but {len(kept)} columns are required")
+
+    size = np.sqrt(np.diag(A)) + TINY_NORM
+    A, b = A / size / size[:, None] + DAMPING * np.eye(len(b)), b / size
+    beams: dict[int, dict[Subset, float]] = defaultdict(dict)
+    expanded = set()
+    while waiting:
+        for subset in waiting:
+            expanded.add(subset)
+            for neighbour, cost in _neighbours(A, b, subset, kept):
+                if most is None or len(neighbour) <= most:
+                    beams[len(neighbour)].setdefault(neighbour, cost)
+        for count, beam in beams.items():
+            width = _BEAM if count <= _SPARSE else _DENSE_BEAM
+            beams[count] = dict(sorted(beam.items(), key=lambda pair: pair[1])[:width])
+        waiting = [subset for beam in beams.values() for subset in beam if subset not in expanded]
+    return {subset: cost for beam in beams.values() for subset, cost in beam.items()}
+
+
+def _neighbours(A: np.ndarray, b: np.ndarray, subset: Subset, required: Subset) -> list[tuple[Subset, float]]:
+    """The subset S itself and its best neighbours, their costs by rank-one updates of x = A_SS⁻¹ b_S.
+
+    Dropping i adds x_i² / (A_SS⁻¹)_ii. Adding j subtracts (b_j − A_jS x)² / (A_jj − A_jS A_SS⁻¹ A_Sj). A swap is a
+    drop and then an addition, for all pairs (inside, outside) at once.
+    """
+    inside, outside = sorted(subset), [j for j in range(len(b)) if j not in subset]
+    inverse = np.linalg.inv(A[np.ix_(inside, inside)])
+    x, cross = inverse @ b[inside], A[np.ix_(inside, outside)]
+    along, pivots = inverse @ cross, np.diag(inverse)
+    cost = float(-b[inside] @ x)
+    pull, fresh = b[outside] - x @ cross, np.maximum(np.diag(A)[outside] - np.sum(cross * along, axis=0), DAMPING)
+    drops = np.where([i in required for i in inside], np.inf, cost + x**2 / pivots)
+    additions = cost - pull**2 / fresh
+    swaps = drops[:, None] - (pull + (x / pivots)[:, None] * along) ** 2 / (fresh + along**2 / pivots[:, None])
+
+    found = [(subset, cost)]
+    found += [(subset - {inside[i]}, drops[i]) for i in np.argsort(drops)[:_BEAM]]
+    found += [(subset | {outside[j]}, additions[j]) for j in np.argsort(additions)[:_BEAM]]
+    for flat in np.argsort(swaps, axis=None)[:_BEAM]:
+        i, j = divmod(int(flat), len(outside))
+        found.append((subset - {inside[i]} | {outside[j]}, swaps[i, j]))
+    return [(neighbour, float(value)) for neighbour, value in found if np.isfinite(value)]

@@ -1,0 +1,144 @@
+"""The search over supports: the Gauss–Newton model proposes them, and a joint refit judges each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bench_core import each
+from bench_core.regression import best_subsets, solve_scaled
+from percnn_plus.cost_function import Fit
+from percnn_plus.discretisation import choose_discretisation
+from percnn_plus.gauss_newton import GaussNewtonModel, linearise
+from percnn_plus.minimisation import fit_coefficients, fit_jointly
+from percnn_plus.model_selection import first_price, penalty, ranked_by_price, term_price
+from percnn_plus.nudging import weaken_nudging
+from percnn_plus.screening import working_set
+from percnn_plus.terms import FieldTerm
+
+
+@dataclass(frozen=True)
+class _Round:
+    """How one round of the search makes its proposals."""
+
+    lanczos_depth: int
+    lanczos_tolerance: float
+    """Those of `linearise`. Both are rough: the model only proposes, and a refit corrects it."""
+    price_multiples: tuple[float, ...]
+    """Each 1 proposes the best untried support. Another multiple proposes the best at that price, if untried."""
+    proposals: int
+    """The most that are refitted. Refits take most of the search's time."""
+
+
+_PRUNING = _Round(lanczos_depth=3, lanczos_tolerance=0.5, price_multiples=(1, 10, 100, 1000), proposals=4)
+"""The first round thins out the dense model. The price is still uncertain, so much higher ones are tried too."""
+_EXCHANGE = _Round(lanczos_depth=4, lanczos_tolerance=0.2, price_multiples=(1, 0.1, 1, 1), proposals=3)
+"""Later rounds try neighbours of the winner. A low price lets in a term whose absence has itself raised the price."""
+
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6
+"""Limits on the later rounds, which end sooner once the winner stays. It takes a second one to confirm a change."""
+_NUDGING_ROUNDS = 3
+"""Rounds in which the gain is lowered again. Nudging that outlasts them is put down to the data, not the equation."""
+_NUDGING_ITERATIONS, _DISCRETISATION_ITERATIONS, _REFIT_ITERATIONS = 50, 40, 60
+"""Caps on the steps of L-BFGS for a new gain, stencil and support. They trade time against judging a slow fit early."""
+_CONVERGENCE = 0.02
+"""A share of a term's price. Supports can differ by little more than their complexities, a few percent of it."""
+_RESCUE_GAIN, _RESCUE_ITERATIONS = 0.3, 4
+"""A proposal that blows up gets a few steps under nudging stronger than any other, in case only its start was bad."""
+
+
+class SupportSearch:
+    """`fits` holds every support refitted under the present discretisation and gain, so that they compare.
+
+    `effort` scales the counts of rounds, Lanczos steps and iterations. `report` is called with every refit.
+    """
+
+    def __init__(
+        self,
+        library: Sequence[FieldTerm],
+        known: Sequence[FieldTerm],
+        may_refine: bool,
+        effort: float,
+        report: Callable[[Fit], None],
+    ) -> None:
+        self.library, self.known, self.may_refine, self.effort, self.report = library, known, may_refine, effort, report
+        self.fits: dict[tuple[FieldTerm, ...], Fit] = {}
+        self.price = self.stencil_error = 0.0
+
+    def criterion(self, fit: Fit) -> float:
+        """The cost plus the price of the terms."""
+        return fit.cost + penalty(fit, self.price)
+
+    def ranked(self) -> list[Fit]:
+        """The fits that do not blow up, best first."""
+        return sorted((fit for fit in self.fits.values() if np.isfinite(fit.misfit)), key=self.criterion)
+
+    def run(self, dense: Fit) -> None:
+        """Prune the dense model, then propose and refit until the winner stays."""
+        quadratic = self._linearise(dense, dense.terms, _PRUNING)
+        self.price = first_price(dense)
+        self._refit(quadratic, self._proposals(quadratic, _PRUNING))
+        best = [*self.ranked(), dense][0]
+        for index in range(max(_FEWEST_ROUNDS, self._count(_MOST_ROUNDS))):
+            if index == 0 or best.model.noise_inflation > 1 or (index < _NUDGING_ROUNDS and best.gain):
+                best = weaken_nudging(best.tempered(), quadratic, self._count(_NUDGING_ITERATIONS), self.price)
+                if index or best.model.noise_inflation == 1:  # Far from the data, any stencil may win by chance.
+                    iterations = self._count(_DISCRETISATION_ITERATIONS)
+                    best, self.stencil_error = choose_discretisation(best, quadratic, iterations, self.may_refine)
+                self.fits = {best.terms: best}
+                self._set_price()
+            quadratic = self._linearise(best, working_set(best, self.library), _EXCHANGE)
+            self._refit(quadratic, [*self._proposals(quadratic, _EXCHANGE), best])
+            self._set_price()
+            previous, best = best, self.ranked()[0]
+            if best.terms == previous.terms and (index or best.model.noise_inflation == 1):
+                break
+
+    def _count(self, standard: int) -> int:
+        return max(1, round(standard * self.effort))
+
+    def _set_price(self) -> None:
+        self.price = term_price(min(self.fits.values(), key=lambda fit: fit.cost), self.stencil_error)
+
+    def _linearise(self, fit: Fit, terms: Sequence[FieldTerm], plan: _Round) -> GaussNewtonModel:
+        return linearise(fit, terms, self._count(plan.lanczos_depth), plan.lanczos_tolerance)
+
+    def _proposals(self, quadratic: GaussNewtonModel, plan: _Round) -> list[Fit]:
+        """The model's best supports, each at the best of three starting points.
+
+        About the coefficients c₀, the model is c A c − 2 (A c₀ + b) c plus a constant: a problem for `best_subsets`.
+        """
+        about, terms, A = quadratic.about, quadratic.terms, quadratic.A
+        start = about.padded(terms)
+        target = A @ start + quadratic.b
+        required, current = (frozenset(map(terms.index, some)) for some in (self.known, about.terms))
+        costs = best_subsets(A, target, required=required, starts=[current, frozenset(range(len(terms)))])
+        tried = {frozenset(map(terms.index, some)) for some in self.fits if set(some) <= set(terms)}
+        starts: list[list[Fit]] = []
+        for multiple in plan.price_multiples:
+            ranking = ranked_by_price(costs, terms, multiple * self.price)
+            untried = [support for support in (ranking if multiple == 1 else ranking[:1]) if support not in tried]
+            if untried and len(starts) < plan.proposals:
+                tried.add(untried[0])
+                own, x = sorted(untried[0]), np.zeros(len(start))
+                x[own] = solve_scaled(A[np.ix_(own, own)], target[own])
+                fit = replace(about, terms=tuple(terms[i] for i in own), coefficients=x[own])
+                followed = replace(fit, z=about.z + (x - start) @ quadratic.response)
+                unmoved = replace(fit, coefficients=start[own])  # Sound even if an added term would destabilise.
+                starts.append([fit, followed, unmoved])
+        each(lambda fit: fit.residuals, (fit for fits in starts for fit in fits), about.model.threads)
+        return [min(fits, key=lambda fit: fit.cost) for fits in starts]
+
+    def _refit(self, quadratic: GaussNewtonModel, proposals: list[Fit]) -> None:
+        """Fit each proposal with its initial state, for as long as it can still win."""
+        best = min(map(self.criterion, [*self.fits.values(), *proposals]), default=np.inf)
+
+        def refit(fit: Fit) -> Fit:
+            if not np.isfinite(fit.misfit):
+                fit = replace(fit_coefficients(replace(fit, gain=_RESCUE_GAIN), _RESCUE_ITERATIONS), gain=fit.gain)
+            iterations, to_beat = self._count(_REFIT_ITERATIONS), best - penalty(fit, self.price)
+            return fit_jointly(fit, quadratic, iterations, _CONVERGENCE * self.price, to_beat=to_beat)
+
+        for fit in each(refit, proposals, quadratic.about.model.threads):
+            self.report(fit)
+            self.fits[fit.terms] = fit

@@ -1,0 +1,115 @@
+"""Finds the cheapest time scheme and step whose error the data cannot see."""
+
+import heapq
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from bench_core import each
+from bench_core.rollout import MIDPOINT, RK4, ROSENBROCK, Scheme
+from percnn_plus.cost_function import Fit
+from percnn_plus.forward_model import ForwardModel
+from percnn_plus.terms import monomials
+
+_SOLVE_COST = {1: 12, 2: 150}
+"""Roughly what an implicit stage costs in explicit ones, by the number of axes. Its band is far wider with two."""
+_STAGE_OVERHEAD = 200
+"""Roughly what a stage costs whatever the grid, in grid values."""
+_MOST_WORK = 2e8
+"""Single-precision grid values times stages in one rollout, beyond which accuracy is given up for time."""
+_BEYOND_CHEAPEST = 2.5
+"""However costly the cheapest stable stepping is, this many times its work is allowed: room to halve its step once."""
+_GUESS_WORK, _GUESS_BEYOND_CHEAPEST = _MOST_WORK / 5, 4
+"""A guess is dropped above both this work and this multiple of the cheapest guess's. Such stiffness mostly comes from a
+false high derivative, and one such guess would take longer than all the others."""
+_STEP_GROWTH = (1.2, 3)
+"""Limits on the factor by which the steps multiply: enough to make progress, but an unstable trial's error says little
+about how many are needed."""
+
+
+@dataclass(frozen=True)
+class StepTolerance:
+    """The error of time stepping that is accepted: the larger of two bounds."""
+
+    relative: float
+    """A share of the fields' spread, by root mean square. It decides on clean data."""
+    chi_squared: float
+    """In units of χ². It decides on noisy data."""
+    work_share: float = 1.0
+    """The share of the usual limit on a rollout's work that may be spent to meet them."""
+
+
+GUESS_TOLERANCE = StepTolerance(relative=1e-2, chi_squared=1000, work_share=0.1)
+"""Guesses are only ranked, and they differ grossly."""
+DENSE_TOLERANCE = StepTolerance(relative=2e-3, chi_squared=100)
+"""The dense model is only a starting point."""
+SEARCH_TOLERANCE = StepTolerance(relative=5e-4, chi_squared=10)
+"""Below a term's price, so that no term is kept for mending the time steps."""
+ANALYSIS_TOLERANCE = StepTolerance(relative=1e-4, chi_squared=1)
+"""An error of one in χ² moves no coefficient by more than its standard error."""
+
+
+class _Stepping(NamedTuple):
+    """Steppings sort by the work of one rollout. The name breaks ties, since schemes have no order."""
+
+    work: float
+    name: str
+    substeps: int
+    scheme: Scheme
+
+
+def _stepping(model: ForwardModel, scheme: Scheme, substeps: int) -> _Stepping:
+    rollout = model.rollout
+    values = np.prod(rollout.grid.shape) * len(model.noise) + _STAGE_OVERHEAD
+    stage = values * rollout.dtype.itemsize / np.dtype(np.float32).itemsize
+    stages = np.ptp(rollout.measurements.t) * substeps * len(scheme.beta)
+    work = float(stage * stages * (_SOLVE_COST[rollout.grid.ndim] if scheme.gamma else 1))
+    return _Stepping(work, scheme.name, substeps, scheme)
+
+
+def _stable_steppings(fit: Fit) -> list[_Stepping]:
+    """Each scheme at its longest stable step."""
+    model, schemes = fit.model, (MIDPOINT, RK4, ROSENBROCK)
+    return [_stepping(model, scheme, model.stable_substeps(scheme, fit.terms, fit.coefficients)) for scheme in schemes]
+
+
+def affordable(fits: list[Fit]) -> list[Fit]:
+    """Leave out those so much stiffer than the rest that a rollout would be slow."""
+    works = [min(_stable_steppings(fit)).work for fit in fits]
+    limit = max(_GUESS_WORK, _GUESS_BEYOND_CHEAPEST * min(works, default=0))
+    return [fit for fit, work in zip(fits, works, strict=True) if work <= limit]
+
+
+def choose_time_stepping(fit: Fit, tolerance: StepTolerance) -> Fit:
+    """The same fit on the cheapest stepping that meets the tolerance, or else on the best affordable one.
+
+    The error e is the χ² between the rollout and one with half the step h (step doubling). At order p it falls as
+    h^2p, so a scheme that fails is tried again with (e / accepted)^(1 / 2p) times as many steps.
+    """
+    model = fit.model
+    signal = model.count * float(np.mean((model.data.spread / model.noise) ** 2))
+    accepted = max(tolerance.chi_squared, signal * tolerance.relative**2)
+    pairs = zip(fit.terms, monomials(fit.terms), fit.coefficients, strict=True)
+    stiff = {monomial: c for (_, term), monomial, c in pairs if term.derivative and not term.powers}
+
+    def stepped(scheme: Scheme, substeps: int) -> Fit:
+        return replace(fit, model=replace(model, scheme=scheme, substeps=substeps, stiff=stiff if scheme.gamma else {}))
+
+    options = _stable_steppings(fit)
+    heapq.heapify(options)
+    limit = max(tolerance.work_share * _MOST_WORK, _BEYOND_CHEAPEST * options[0].work)
+    best = (np.inf, fit)
+    while options[0].work <= limit:
+        _, _, substeps, scheme = heapq.heappop(options)
+        trial, halved = stepped(scheme, substeps), stepped(scheme, 2 * substeps)
+        if model.threads > 1:
+            each(lambda fit: fit.residuals, [trial, halved], model.threads)
+        error = trial.distance(halved)
+        if error <= accepted:
+            return trial
+        best = min(best, (error, trial), key=lambda pair: pair[0])
+        growth = np.clip((error / accepted) ** (1 / (2 * scheme.order)), *_STEP_GROWTH)
+        heapq.heappush(options, _stepping(model, scheme, ceil(substeps * growth)))
+    return best[1]
