@@ -1,4 +1,4 @@
-"""An ensemble of thresholded regressions on the weak form."""
+"""An ensemble of thresholded regressions (Fasel et al. 2022) on the weak form (Messenger and Bortz 2021)."""
 
 import warnings
 from collections import defaultdict
@@ -14,8 +14,16 @@ from bench_core.regression import pareto_choice
 from weak_sindy.integrals import cell_shape, highest_order, weak_system
 
 _THRESHOLDS = (0, *np.geomspace(1e-3, 1, 25), 1e6)
-"""The first keeps every term, the last none."""
+"""On unit columns and target, eight to a decade. The first keeps every term, the last none."""
 _RIDGES = (1e-8, 1e-5, 1e-3, 1e-2, 1e-1)
+"""On unit columns. Strong ones stop collinear columns from cancelling, but also shrink true ones; so all are tried."""
+_ROWS_PER_HELD_OUT = 5
+"""A fifth of the rows scores the thresholds, as in the STRidge for which the Pareto rule was set."""
+_INCLUSION = 0.5
+"""The share of the ensemble that must hold a term: a majority, which favours neither false nor missing terms."""
+_WIDTH_ORDER = 2
+"""The order of derivative for which `width` is meant. A test function's higher derivatives oscillate more, and need a
+cell wider in proportion to average the noise."""
 
 
 class WeakSindy(Discoverer):
@@ -33,8 +41,7 @@ class WeakSindy(Discoverer):
         data, rng = reconstruction.fields, context.rng()
         library = problem.library.including(problem.known)
         terms = library.all_terms
-        # A test function's higher derivatives oscillate more, and need a wider cell to average the noise.
-        shape = cell_shape(data, self.width * max(highest_order(terms) / 2, 1))
+        shape = cell_shape(data, self.width * max(highest_order(terms) / _WIDTH_ORDER, 1))
         coefficients = {}
         details: dict[str, Any] = {"cell": list(shape), "thresholds": {}}
         with _seeded(rng):
@@ -48,7 +55,10 @@ class WeakSindy(Discoverer):
         return Discovery(Equation(coefficients), details=details)
 
     def _regress(self, columns: np.ndarray, rate: np.ndarray, known: Sequence[int]) -> tuple[np.ndarray, float]:
-        """The coefficients, and the threshold that was used."""
+        """The coefficients (term,) for `columns` (cell, term) and `rate` (cell,), and the threshold that was used.
+
+        They are the least-squares fit on the known terms and those that most bootstrap samples keep (bagging).
+        """
         from pysindy import STLSQ, EnsembleOptimizer
 
         norms = np.linalg.norm(columns, axis=0)
@@ -63,16 +73,20 @@ class WeakSindy(Discoverer):
             threshold, ridge = self._tune(rest[:, :-1], rest[:, -1])
             ensemble = EnsembleOptimizer(STLSQ(threshold, ridge), bagging=True, n_models=self.models)
             ensemble.fit(rest[:, :-1], rest[:, -1])
-            kept[free] = np.mean(np.array(ensemble.coef_list)[:, 0] != 0, axis=0) >= 0.5
+            kept[free] = np.mean(np.array(ensemble.coef_list)[:, 0] != 0, axis=0) >= _INCLUSION
         coefficients = np.zeros(len(norms))
         coefficients[kept] = np.linalg.lstsq(columns[:, kept], rate)[0]
         return coefficients / np.where(norms, norms, 1), threshold
 
     def _tune(self, columns: np.ndarray, rate: np.ndarray) -> tuple[float, float]:
-        """The threshold and ridge strength that give the equation at the knee of the Pareto front most firmly."""
+        """The threshold and ridge strength that give the equation at the knee of the Pareto front most firmly.
+
+        `columns` is (cell, term), and `rate` (cell,) is scaled by the norm of the whole target. So the held-out
+        error times √(cells / held-out cells) is relative to the target, as `pareto_choice` needs.
+        """
         from pysindy import STLSQ
 
-        held_out = len(rate) // 5
+        held_out = len(rate) // _ROWS_PER_HELD_OUT
         # A triangle with the same normal equations as the training rows makes each trial cheap.
         training = np.asarray(np.linalg.qr(np.column_stack([columns, rate])[held_out:], mode="r"))
         trials: dict[tuple[int, ...], dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))

@@ -9,9 +9,19 @@ import numpy as np
 from bench_core import Fields, Skip, Term
 
 _CELLS_PER_PATCH = 25
+"""Cells on one patch share its derivatives, and overlap. More would be quicker, but less independent."""
 _MOST_POINTS = 6000
+"""In a cell. Larger cells average more noise, but PySINDy's time and memory grow with them."""
+_SHRINKING = 0.97
+"""Cells shrink to that limit in steps so small that they end within 10% of it."""
 _FEWEST_POINTS = 7
+"""Along a cell's side. Fewer would not resolve the test function's derivatives."""
 _ACCURACY = 6
+"""The order of the differences that stay on the data, in products. It is high since the sensors are coarse."""
+_HALF_WIDTH = 0.4999
+"""Of a cell's side. Just under a half, so that rounding cannot make a cell larger than a patch of the same size."""
+_SAME_TIMES = 1e-4
+"""In frame intervals. Patches whose times differ by less, as rounded ones do, can share their quadrature weights."""
 
 
 def highest_order(terms: Sequence[Term]) -> int:
@@ -26,12 +36,16 @@ def cell_shape(data: Fields, width: float) -> tuple[int, ...]:
     lengths = np.array([_correlation_length(data, axis) for axis in range(len(sizes))])
     shape = np.minimum(width * lengths, sizes / 2).clip(min=_FEWEST_POINTS)
     while shape.prod() > _MOST_POINTS:
-        shape = (0.97 * shape).clip(min=_FEWEST_POINTS)
+        shape = (_SHRINKING * shape).clip(min=_FEWEST_POINTS)
     return tuple(shape.round().astype(int).tolist())
 
 
 def _correlation_length(data: Fields, axis: int) -> int:
-    """The lag at which the fields have lost half of their correlation. Lag 1 is the reference: it holds no noise."""
+    """The lag at which the fields have lost half of their correlation. Lag 1 is the reference: it holds no noise.
+
+    The autocovariance is the inverse Fourier transform of the zero-padded power spectrum (Wiener–Khinchin), over the
+    number of pairs at each lag. The shortest lag of any field counts, in points.
+    """
     shortest = data[data.names[0]].shape[axis]
     for name in data.names:
         values = np.moveaxis(data[name] - data[name].mean(), axis, 0)
@@ -47,6 +61,9 @@ def weak_system(
     data: Fields, terms: Sequence[Term], shape: Sequence[int], cells: int, power: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each random cell, the integrals of the terms and of each field's time derivative against a test function.
+
+    They are ∫ φ term as (cell, term), and ∫ φ u_t = −∫ φ_t u as (cell, field). φ is the product over the axes of
+    (1 − s²)^power, with s from −1 to 1 across the cell (Reinbold, Gurevich and Grigoriev 2020).
 
     PySINDy keeps every derivative of every monomial on every cell, so it is given one small patch at a time.
     """
@@ -65,7 +82,7 @@ def weak_system(
         times = (data.t[frames] - data.t[frames[0]]) / step
         corner = tuple(indices[0] for indices in patch)
         # Laying out cells costs as much as integrating, so a layout is kept until it would repeat a row or misfit.
-        if library is None or corner in corners or not np.allclose(times, library_times, rtol=0, atol=1e-4):
+        if library is None or corner in corners or not np.allclose(times, library_times, rtol=0, atol=_SAME_TIMES):
             library, library_times, corners = _library(terms, values.shape[:-2], times, shape, power), times, set()
         corners.add(corner)
         features = np.asarray(library.fit_transform(values))
@@ -85,7 +102,7 @@ def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, sh
         spatiotemporal_grid=np.stack(np.meshgrid(*map(np.arange, points), times, indexing="ij"), axis=-1),
         include_bias=True,
         K=_CELLS_PER_PATCH,
-        H_xt=0.4999 * np.array([*shape[1:], min(shape[0], len(times) - 1) * np.diff(times).mean()]),
+        H_xt=_HALF_WIDTH * np.array([*shape[1:], min(shape[0], len(times) - 1) * np.diff(times).mean()]),
         p=max(power, order + 1),
         diff_kwargs={"order": _ACCURACY, "is_uniform": True},
     )
@@ -107,9 +124,10 @@ def _patch(data: Fields, shape: Sequence[int], place: np.ndarray) -> list[np.nda
 
 
 def _column(features: np.ndarray, library: Any, term: Term, data: Fields) -> np.ndarray:
-    """A term's integrals in physical units. A Laplacian is the sum of its second derivatives' columns.
+    """A term's integrals (cell,) in physical units. A Laplacian is the sum of its second derivatives' columns.
 
-    The features are: the constant, the monomials, each derivative of each field, and those times each monomial.
+    The `features` (cell, feature) are: the constant, the monomials, each derivative of each field, and
+    those times each monomial.
     """
     monomials = library.function_library.powers_.tolist()
     exponents = [dict(term.powers).get(name, 0) for name in data.names]
