@@ -157,17 +157,18 @@ def test_threads_do_not_change_the_result(burgers_1d, noisy):
 
 
 def test_waves_that_the_noise_estimate_mistakes_for_noise_are_not_thinned_away():
-    """Faint waves fill 80% of the spectrum and change at random, so their differences look like noise."""
+    """A strong, fast wave leaks into the differences, and lifts the estimate above faint waves that are shorter."""
     x, rng = np.arange(512) * 2 * np.pi / 512, np.random.default_rng(0)
+    strong = np.sin(50 * x + rng.uniform(0, 2 * np.pi, (40, 1)))
     faint = 0.1 * np.fft.irfft(np.exp(2j * np.pi * rng.random((40, 257))) * (np.arange(257) < 205))
     grid = Grid((512,), (x[1],), (0.0,))
 
-    def resolution(values):
+    def model_points(values):
         thinned, refine = choose_resolution(Fields(np.arange(40.0), grid, ("u",), values[:, None]), None)
-        return thinned.grid.shape, refine
+        return thinned.grid.shape[0] * refine
 
-    assert resolution(np.sin(x) + faint) == ((512,), 2)
-    assert resolution(np.sin(x) + faint.std() * rng.normal(size=faint.shape)) == ((128,), 1)
+    assert model_points(strong + faint) == 1024
+    assert model_points(strong + faint.std() * rng.normal(size=faint.shape)) < 512
 
 
 def test_a_real_run_does_not_import_torch():
