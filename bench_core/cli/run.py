@@ -19,6 +19,7 @@ from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
 from bench_core.runner.connection import certificates
+from bench_core.runner.staleness import stale_records
 from bench_core.store import Record, Store
 
 _DATASETS = ",".join(PAPER_DATASETS)
@@ -86,11 +87,14 @@ def run(
 
     from bench_core.reporting import terminal_tables
 
+    stale = stale_records(store.records(), registry)
     try:
-        refresh_reports(store)
+        refresh_reports(store, stale=stale)
     finally:
-        print(terminal_tables(records))
+        print(terminal_tables(records, stale=stale))
     print(f"The tables and report.html are in {out}.", file=sys.stderr)
+    if stale:
+        print(f"{len(stale)} of the cells stored there are stale, and marked; `run` renews them.", file=sys.stderr)
     if failed := sum(record.failed for record in records):
         print(f"{failed} of {len(records)} cells failed; the same command tries them again.", file=sys.stderr)
         raise typer.Exit(1)
@@ -104,11 +108,13 @@ def _cells(
     sources = options.parse_datasets(datasets, registry)
     effort = options.parse_budget(budget)
     cells: dict[tuple[object, ...], Cell] = {}
+    installed = {source: find_name(source, registry.datasets) for source in sources}
+    places = {source: installed[source] or str(Path(source).expanduser().absolute()) for source in sources}
     for method, source, level, seed in product(chosen, sources, options.parse_noise(noise), options.parse_seeds(seeds)):
-        cell = Cell(method, sources[source], level, seed, effort, settings_for(method, settings))
-        if not find_name(source, registry.datasets):
+        cell = Cell(method, sources[source], level, seed, effort, settings_for(method, settings), source=places[source])
+        if not installed[source]:
             cell = replace(cell, command=cell.run_command(source))
-        cells.setdefault((cell.key, cell.fingerprint), cell)  # Making the fingerprint checks the settings.
+        cells.setdefault((cell.key, cell.definition), cell)
     return list(cells.values())
 
 

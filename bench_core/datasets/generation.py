@@ -1,53 +1,30 @@
 """From a dataset's definition to its clean solution, and on to the problem that methods are given."""
 
-import hashlib
-import io
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from bench_core.datasets.definition import Dataset
+from bench_core.datasets.solution_cache import InitialValueProblem, cached_solution
 from bench_core.domain.fields import Fields
 from bench_core.errors import InputError
-from bench_core.files import write_atomically
 from bench_core.observations.noise import WhiteNoise
-from bench_core.paths import cache_dir
 from bench_core.solvers.runge_kutta import solve
 from bench_core.spec.problem import Problem
 
 
 def clean_solution(dataset: Dataset) -> Fields:
     """Every recorded step on the fine grid. It is cached on disk; a damaged or unwritable cache only costs time."""
-    time = dataset.time
-    definition = dataset.model_dump_json(
-        include={"equation", "parameters", "domain", "initial", "random", "time", "time_order"}
-    )
-    path = cache_dir("solutions") / f"{hashlib.sha256(_solver_source() + definition.encode()).hexdigest()[:24]}.npz"
-    with suppress(Exception), path.open("rb") as stream:  # Damage can make numpy and zipfile raise nearly anything.
-        stored = np.load(stream)
-        return Fields(stored["t"], dataset.grid, dataset.fields, stored["values"])
+    from threadpoolctl import threadpool_limits
 
+    time = dataset.time
     try:
-        solution = solve(dataset.truth, dataset.grid, dataset.initial_state(), time.step, time.recorded, time.dropped)
+        with threadpool_limits(1, "blas"):  # The last bit of a random initial state depends on their number.
+            initial = dataset.initial_state()
+        problem = InitialValueProblem(dataset.truth, dataset.grid, initial, time.step, time.recorded, time.dropped)
+        return cached_solution(problem, solve)
     except InputError as error:
         raise InputError(f"dataset {dataset.name}: {error}") from error
-    content = io.BytesIO()
-    np.savez(content, t=solution.t, values=solution.values)
-    with suppress(OSError):
-        write_atomically(path, content.getvalue())
-    return solution
-
-
-@cache
-def _solver_source() -> bytes:
-    core = Path(__file__).parents[1]
-    files = sorted(
-        path for name in ("equations", "domain", "solvers", "datasets") for path in (core / name).glob("*.py")
-    )
-    return b"".join(file.read_bytes() for file in files)
 
 
 def at_sensors(dataset: Dataset, solution: Fields) -> Fields:

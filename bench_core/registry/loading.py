@@ -13,13 +13,13 @@ from typing import Any
 import pluggy
 
 from bench_core.processes import cause_of_death, child_environment
+from bench_core.provenance.libraries import ENTRY_POINT_GROUP
 from bench_core.spec import hooks
 from bench_core.spec.hooks import SPEC_VERSION, Metric
 from bench_core.spec.method import Method
 from bench_core.spec.parts import Discoverer, Reconstructor, Refiner
 
 DISTRIBUTION = "pde-discovery-bench"
-ENTRY_POINT_GROUP = "bench_core.plugins"
 _TIMEOUT_VARIABLE = "PDE_BENCH_PLUGIN_TIMEOUT"
 _SURVIVED = 77
 """An exit status that a plugin which ends the process by itself is unlikely to choose."""

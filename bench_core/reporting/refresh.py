@@ -1,12 +1,15 @@
 """Keeping a folder's tables and page in step with its records."""
 
 import hashlib
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from bench_core.files import write_atomically
 from bench_core.paths import shipped
+from bench_core.runner.staleness import stale_records
 from bench_core.store.folder import Store
+from bench_core.store.record import Key
 
 _REPORTS = ("results.csv", "summary.csv", "tables.md", "tables.tex", "tables.csv", "report.html")
 _PACKAGE = Path(__file__).parents[1]
@@ -14,19 +17,23 @@ _CODE = ("reporting", "equations")
 """Equations are parsed and typeset for the tables and the page."""
 
 
-def refresh_reports(store: Store, *, force: bool = False) -> None:
-    """Write the tables and the page of all that is stored, unless they are there and nothing has changed."""
-    stamp = store.scratch / "reported"
+def refresh_reports(store: Store, *, force: bool = False, stale: Mapping[Key, str] | None = None) -> None:
+    """Write the tables and the page of all that is stored, unless they are there and nothing has changed.
+
+    `stale` is what `stale_records` gives for the stored records, for a caller who has that already.
+    """
+    stale = stale_records(store.records()) if stale is None else stale
+    stamp, marks = store.scratch / "reported", hashlib.sha256(repr(sorted(stale.items())).encode()).digest()
     with suppress(OSError):
-        if not force and stamp.read_bytes() == _inputs(store) + _outputs(store):
+        if not force and stamp.read_bytes() == _inputs(store) + marks + _outputs(store):
             return
 
     from bench_core.reporting import write_reports
 
     with store.locked("reporting"), store.writing():
         inputs = _inputs(store)
-        write_reports(store.folder, store.records(), store.pictures)
-        write_atomically(stamp, inputs + _outputs(store))
+        write_reports(store.folder, store.records(), store.pictures, stale=stale)
+        write_atomically(stamp, inputs + marks + _outputs(store))
 
 
 def _inputs(store: Store) -> bytes:

@@ -1,5 +1,6 @@
 """One method on one dataset, at one noise level, seed and budget."""
 
+import json
 import math
 import shlex
 from collections.abc import Mapping
@@ -11,9 +12,10 @@ from bench_core.datasets.definition import Dataset
 from bench_core.errors import InputError
 from bench_core.registry.catalogue import find_name
 from bench_core.runner import fingerprint
+from bench_core.runner.json_text import as_json
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
-from bench_core.store.record import Key, Record
+from bench_core.store.record import Basis, Key, Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Cell:
     """The record's method name, for one method under several settings side by side."""
     command: str | None = None
     """The command that reproduces the cell, if `run` with its names does not."""
+    source: str = ""
+    """For an installed method, the name or absolute path by which the registry finds the dataset again."""
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.noise) and self.noise >= 0):
@@ -58,16 +62,38 @@ class Cell:
             raise InputError(f"dataset {self.dataset.name}: {error}") from error
 
     @cached_property
+    def definition(self) -> tuple[str, str]:
+        """Digests of the dataset and of the settings. Making them checks the settings."""
+        return fingerprint.of_dataset(self.dataset), fingerprint.of_settings(self.configured)
+
+    @property
     def fingerprint(self) -> str:
-        """A digest of the data, settings, seed and code. Names and labels do not enter it."""
-        data = self.dataset.model_dump_json(exclude={"name", "title", "settings"})
-        return fingerprint.digest([data, self.noise, self.seed, self.budget, fingerprint.of_method(self.configured)])
+        """A digest of the data, settings, seed, code and libraries. Names and labels do not enter it."""
+        code = fingerprint.of_parts(self.method), fingerprint.of_code(self.method).digest
+        return fingerprint.of_cell(self.key, *self.definition, *code)
+
+    @property
+    def basis(self) -> Basis:
+        """What the fingerprint is made of, piece by piece."""
+        (dataset, settings), reached = self.definition, fingerprint.of_code(self.method)
+        return Basis(
+            method=self.method.name,
+            source=self.source,
+            given=json.loads(as_json(dict(self.settings))),
+            dataset=dataset,
+            parts=fingerprint.of_parts(self.method),
+            settings=settings,
+            code=reached.code,
+            files=reached.files,
+            libraries=reached.libraries,
+        )
 
     def description(self) -> dict[str, Any]:
         """The fields of a record that are known before the cell has run, apart from the true equation."""
         return {
             **self.key._asdict(),
             "fingerprint": self.fingerprint,
+            "basis": self.basis,
             "settings": self.configured.settings,
             "note": self.method.notes.get(self.budget, ""),
             "command": self.command or self.run_command(self.dataset.name),
@@ -85,7 +111,7 @@ class Cell:
         words = ["python", "-m", "bench_core", "run", "--methods", self.method.name, "--datasets", dataset]
         words += ["--noise", repr(self.noise).removesuffix(".0"), "--seeds", str(self.seed), "--budget", self.budget]
         for name, value in self.settings.items():
-            text = value if isinstance(value, str) else fingerprint.as_json(value)
+            text = value if isinstance(value, str) else as_json(value)
             words += ["--set", f"{self.method.name}.{name}={text}"]
         return shlex.join(words)
 

@@ -16,7 +16,7 @@ class Job:
     payload: bytes
     """The pickled cell and metrics. Only the cell's own process opens it, and with it any plugin's code."""
     sources: dict[str, str]
-    """The digests of the packages that the fingerprint was made from."""
+    """The digests of the modules and data files that the fingerprint was made from."""
     checkpoints: Path
     threads: int = 1
     timeout: float | None = None

@@ -80,10 +80,11 @@ def run_cells(
 
 
 def _distinct(cells: Sequence[Cell]) -> list[Cell]:
-    """Each cell once. Making the fingerprints also checks every setting, before any work starts."""
+    """Each cell once. This also checks every setting, before any work starts."""
     found: dict[Key, Cell] = {}
     for cell in cells:
-        if found.setdefault(cell.key, cell).fingerprint != cell.fingerprint:
+        first = found.setdefault(cell.key, cell)
+        if first.definition != cell.definition or (first is not cell and first.fingerprint != cell.fingerprint):
             raise InputError(
                 f"two different cells are both called {cell.key.method} on {cell.key.dataset}; "
                 "give the datasets different names, or the methods different labels"
@@ -113,11 +114,8 @@ def _empty_cache() -> Iterator[None]:
 
 def _solve_datasets(cells: Sequence[Cell]) -> None:
     """Fill the cache, so that no cell's time includes the solver's and an unsolvable dataset is refused at once."""
-    from threadpoolctl import threadpool_limits
-
     for dataset in {cell.dataset.name: cell.dataset for cell in cells}.values():
         try:
-            with threadpool_limits(1):  # The last bit of a random initial state depends on the BLAS threads.
-                clean_solution(dataset)
+            clean_solution(dataset)
         except MemoryError as error:
             raise InputError(f"dataset {dataset.name}: too large for the memory; use fewer points or steps") from error

@@ -6,7 +6,7 @@ import random
 import time
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,20 +17,22 @@ from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
 from bench_core.metrics import field_error, precision, recall, relative_l2, worst_term
 from bench_core.metrics.forecast import NoForecast, forecast_error
-from bench_core.runner.cell import Cell
-from bench_core.runner.fingerprint import as_json
+from bench_core.runner.json_text import as_json
 from bench_core.runner.pictures import compacted, data_pictures, reconstruction_picture
 from bench_core.spec.hooks import Metric
 from bench_core.spec.problem import Context
 from bench_core.spec.results import Outcome
 from bench_core.verdict import objection
 
+if TYPE_CHECKING:  # An edit to whatever this module imports when it runs makes every stored cell stale.
+    from bench_core.runner.cell import Cell
+
 
 class BadResult(Exception):
     """A method returned something that cannot be scored."""
 
 
-def compute(cell: Cell, context: Context, metrics: Sequence[Metric]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Run the method. Returns the fields of the record that depend on its answer, and the pictures."""
     solution = clean_solution(cell.dataset)
     problem = make_problem(cell.dataset, cell.noise, cell.seed, solution)

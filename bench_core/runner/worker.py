@@ -11,8 +11,8 @@ from importlib.util import find_spec
 from multiprocessing.connection import Connection
 
 from bench_core.errors import Skip
-from bench_core.runner import machine
-from bench_core.runner.fingerprint import library_versions, package_digest
+from bench_core.provenance.reach import changed_packages
+from bench_core.runner import fingerprint, machine
 from bench_core.runner.job import Job, Result, failure
 from bench_core.runner.scoring import BadResult, compute
 from bench_core.spec.problem import Context
@@ -23,18 +23,19 @@ def attempt(job: Job, log: Callable[[str], None]) -> Result:
     """Whatever the method raises becomes the record's message."""
     record = job.record
     try:
-        if changed := [name for name, digest in job.sources.items() if package_digest(name) != digest]:
+        if changed := changed_packages(job.sources):
             if job.remote:
                 return failure(record, f"the worker lacks {', '.join(changed)}, or has another version of it")
             record = record.model_copy(update={"fingerprint": ""})  # Edited since the run began: stale at once.
         cell, metrics = pickle.loads(job.payload)
-        versions = {**machine.versions(), **library_versions(cell.method)}
+        versions = {**machine.versions(), **fingerprint.library_versions(cell.method)}
         record = record.model_copy(update={"versions": versions})
-        required = [module for part in cell.method.parts.values() for module in part.requires]
-        if missing := [module for module in dict.fromkeys(required) if not _is_installed(module)]:
+        if missing := [module for module in fingerprint.required_modules(cell.method) if not _is_installed(module)]:
             return failure(record, f"missing dependency: {', '.join(missing)} is not installed")
         context = Context(cell.seed, cell.budget, job.threads, job.checkpoints, log)
         scores, pictures = compute(cell, context, metrics)
+        if changed_packages(job.sources):  # A method imports most of its code, and reads its files, while it runs.
+            record = record.model_copy(update={"fingerprint": ""})
         filled = Record.model_validate({**dict(record), **scores, "status": "ok"})
         return Result(Record.model_validate_json(filled.model_dump_json()), pictures)
     except Skip as reason:

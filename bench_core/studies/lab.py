@@ -9,7 +9,7 @@ import numpy as np
 
 from bench_core.datasets.definition import Dataset
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry
+from bench_core.registry.catalogue import Registry, find_name
 from bench_core.runner import Cell, run_cells
 from bench_core.spec.problem import Budget
 from bench_core.store import Record, Store
@@ -43,7 +43,8 @@ class Lab:
     ) -> Cell:
         """A cell with settings needs a label, or it would take the ordinary cell's place in the store."""
         data = self.registry.dataset(dataset) if isinstance(dataset, str) else dataset
-        return Cell(self.registry.method(method), data, noise, 0, self.budget, settings, label, self.command)
+        source = find_name(dataset, self.registry.datasets) or "" if isinstance(dataset, str) else ""
+        return Cell(self.registry.method(method), data, noise, 0, self.budget, settings, label, self.command, source)
 
     def variant(self, name: str, suffix: str, **sections: dict[str, Any]) -> Dataset:
         """A dataset with some entries of its TOML file changed, under a name of its own."""

@@ -26,14 +26,14 @@ def fill(out, seeds):
             found = {field: {term: c * (1 + error) for term, c in own.items()} for field, own in blank.truth.items()}
             scores = {"status": "ok", "rel_l2": error, "precision": 1.0, "recall": 1.0, "coefficients": found}
             scores |= {"seconds": 1.0, "peak_mb": 100.0, "history": {"train": rng.random(200).round(6).tolist()}}
-            store.save(blank.model_copy(update=Cell(method, dataset, noise, seed).description() | scores))
+            store.save(blank.model_copy(update=Cell(method, dataset, noise, seed, source=name).description() | scores))
 
 
 def resume(out, seeds):
     """The short time limit keeps a cell that is wrongly found stale from running for minutes."""
     words = ["-m", "bench_core", "run", "--seeds", ",".join(map(str, seeds)), "--out", str(out), "--timeout", "0.01"]
     result = subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True)
-    assert "Nothing to compute" in result.stderr
+    assert "Nothing to compute" in result.stderr and "stale" not in result.stderr
 
 
 def test_the_main_job_when_all_is_stored(benchmark, tmp_path):

@@ -3,7 +3,8 @@
 import pytest
 
 from bench_core.files import write_atomically
-from bench_core.store import Record, Store, reports
+from bench_core.reporting import refresh
+from bench_core.store import Record, Store
 
 
 @pytest.fixture
@@ -15,12 +16,12 @@ def store(tmp_path):
 
 
 def test_every_file_that_goes_missing_comes_back(store):
-    reports.refresh_reports(store)
+    refresh.refresh_reports(store)
     written = [path for path in store.folder.iterdir() if path.is_file()]
     assert store.folder / "summary.csv" in written
     for path in written:
         path.unlink()
-        reports.refresh_reports(store)
+        refresh.refresh_reports(store)
         assert path.is_file()
 
 
@@ -29,11 +30,11 @@ def test_every_file_that_goes_missing_comes_back(store):
     [("equations/typesetting.py", 1), ("reporting/page/templates/page.css", 1), ("cli/run.py", 0)],
 )
 def test_only_an_edit_to_the_code_behind_them_rewrites_them(edited, rewrites, store, tmp_path, monkeypatch):
-    assert (reports._PACKAGE / edited).is_file()
+    assert (refresh._PACKAGE / edited).is_file()
     calls = []
-    monkeypatch.setattr("bench_core.reporting.write_reports", lambda *given: calls.append(given))
-    monkeypatch.setattr(reports, "_PACKAGE", tmp_path)
-    reports.refresh_reports(store)
+    monkeypatch.setattr("bench_core.reporting.write_reports", lambda *given, stale: calls.append(given))
+    monkeypatch.setattr(refresh, "_PACKAGE", tmp_path)
+    refresh.refresh_reports(store)
     write_atomically(tmp_path / edited, "edited")
-    reports.refresh_reports(store)
+    refresh.refresh_reports(store)
     assert len(calls) == 1 + rewrites

@@ -1,0 +1,1 @@
+"""What stands behind a result: the code that it reaches, that code's data files, and the libraries' versions."""
