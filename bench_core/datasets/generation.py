@@ -19,10 +19,9 @@ def clean_solution(dataset: Dataset) -> Fields:
 
     time = dataset.time
     try:
-        with threadpool_limits(1, "blas"):  # The last bit of a random initial state depends on their number.
-            initial = dataset.initial_state()
-        problem = InitialValueProblem(dataset.truth, dataset.grid, initial, time.step, time.recorded, time.dropped)
-        return cached_solution(problem, solve)
+        with threadpool_limits(1):  # The last bit of a random initial state depends on the BLAS threads.
+            start = dataset.truth, dataset.grid, dataset.initial_state()
+            return cached_solution(InitialValueProblem(*start, time.step, time.recorded, time.dropped), solve)
     except InputError as error:
         raise InputError(f"dataset {dataset.name}: {error}") from error
 
