@@ -7,7 +7,8 @@ import pandas as pd
 
 from bench_core.reporting import tables
 from bench_core.reporting.published import ORIGIN
-from bench_core.reporting.results import in_order, stale_reasons
+from bench_core.reporting.ranking import Group, Standing, rank
+from bench_core.reporting.results import in_order, stale_reasons, with_worst_term
 from bench_core.reporting.summary import summarise
 from bench_core.reporting.tables import STALE_MARK, Footnotes, Table
 from bench_core.reporting.wording import listed, noise_text, one_line
@@ -20,6 +21,10 @@ _MAX_REASONS = 4
 _ERROR_BAR = (
     "A method's own error bar is the error that its standard errors predict. It is that method's estimate, "
     "and no bound on what another can reach."
+)
+_FORECAST = (
+    "The forecast error is the relative l2 distance between the solutions of the found and the true equation, "
+    "from a start that no method saw. It is infinite if the found one blows up."
 )
 _SEEDS = (
     "With several seeds, a figure is the median over those that finished; a seed that did not finish "
@@ -42,7 +47,9 @@ class Comparison:
     """The rows of summary.csv, each with the `label` of its method."""
     labels: dict[tuple[str, str], str]
     """By method and budget. It names the budget if the records have several."""
+    ranking: list[Group]
     scores: Table
+    reliability: Table
     over_seeds: Table
     costs: Table
     footnotes: Footnotes
@@ -72,7 +79,7 @@ class Comparison:
 
     @property
     def tables(self) -> list[Table]:
-        return [table for table in (self.scores, self.over_seeds, self.costs) if table.columns]
+        return [table for table in (self.scores, self.reliability, self.over_seeds, self.costs) if table.columns]
 
     @property
     def caption(self) -> str:
@@ -86,7 +93,12 @@ class Comparison:
     def remarks(self) -> list[str]:
         """What a reader needs to know of the kinds of row that occur."""
         sources = {row.source for row in self.scores.rows}
-        remarks = {_SEEDS: self.several_seeds, _ERROR_BAR: "limit" in sources, ORIGIN: "published" in sources}
+        remarks = {
+            _SEEDS: self.several_seeds,
+            _ERROR_BAR: "limit" in sources,
+            ORIGIN: "published" in sources,
+            _FORECAST: tables.FORECAST in self.reliability.groups,
+        }
         return [text for text, applies in remarks.items() if applies]
 
     @property
@@ -103,8 +115,16 @@ class Comparison:
     def failures(self) -> Listing:
         return _listing([r for r in self.records if r.status != "ok"], "")
 
-    def label(self, record: Record) -> str:
-        return self.labels[record.method, record.budget]
+    def label(self, result: Record | Standing) -> str:
+        return self.labels[result.method, result.budget]
+
+    def is_stale(self, standing: Standing) -> bool:
+        return any(r.key in self.stale for r in standing.records)
+
+    def marks(self, standing: Standing) -> str:
+        """Those of the method's notes, and that of a stale result, which holds for its whole row of the ranking."""
+        notes = dict.fromkeys(self.footnotes[tables.footnote(r)] for r in standing.records if r.note)
+        return ",".join([*notes, *[STALE_MARK] * self.is_stale(standing)])
 
     def mark(self, record: Record) -> str:
         return STALE_MARK * (record.key in self.stale)
@@ -127,7 +147,7 @@ def cause(record: Record) -> str:
 
 
 def compare(records: Sequence[Record], stale: Mapping[Key, str] | None = None) -> Comparison:
-    records = in_order(records)
+    records = in_order(map(with_worst_term, records))
     mixed = len({r.budget for r in records}) > 1
     labels: dict[tuple[str, str], str] = {}
     for method, budget in dict.fromkeys((r.method, r.budget) for r in records):
@@ -137,7 +157,16 @@ def compare(records: Sequence[Record], stale: Mapping[Key, str] | None = None) -
     summary["label"] = [labels[key] for key in zip(summary["method"], summary["budget"], strict=True)]
     footnotes = Footnotes()
     series = tables.gather(records, summary, footnotes)
-    scores = tables.scores(series, footnotes)
+    scores, reliability = tables.scores(series, footnotes), tables.reliability(series, footnotes)
     return Comparison(
-        records, summary, labels, scores, tables.over_seeds(series), tables.costs(series), footnotes, stale
+        records,
+        summary,
+        labels,
+        rank(records),
+        scores,
+        reliability,
+        tables.over_seeds(series),
+        tables.costs(series),
+        footnotes,
+        stale,
     )

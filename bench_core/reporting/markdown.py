@@ -7,6 +7,7 @@ import pandas as pd
 from tabulate import tabulate
 
 from bench_core.equations.equation import equation_lines
+from bench_core.reporting import ranking_text
 from bench_core.reporting.comparison import Comparison, cause
 from bench_core.reporting.summary import is_exact
 from bench_core.reporting.tables import MAX_NAME, Entry, Table
@@ -16,7 +17,7 @@ from bench_core.store.record import Coefficients
 _MAX_COLUMNS = 18
 _MARKUP = re.compile(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", re.IGNORECASE)
 _BLOCK_START = re.compile(r"^(\d+(?=[.)] )|(?=[-+]))")
-_PLAIN_EQUATION = re.compile(r"[\w *^()+=.-]+")
+_PLAIN_EQUATION = re.compile(r"[\w */^()+=.-]+")
 
 
 def escape(text: str) -> str:
@@ -32,7 +33,7 @@ def pipe_table(head: Sequence[str], body: Sequence[Sequence[str]], numeric: Sequ
 
 
 def document(comparison: Comparison) -> str:
-    parts = ["# Benchmark results", comparison.caption]
+    parts = ["# Benchmark results", comparison.caption, *_ranking(comparison)]
     for table in comparison.tables:
         parts += [f"## {table.title}", *map(_table, table.split(_MAX_COLUMNS))]
     if comparison.records:
@@ -72,6 +73,25 @@ def frame_document(frame: pd.DataFrame, title: str, notes: Sequence[str]) -> str
     table = pipe_table([escape(name) for name in frame.columns], body, numeric)
     paragraphs = (_BLOCK_START.sub(r"\1\\", escape(note)) for note in notes)
     return "\n\n".join([*[f"# {escape(title)}"] * bool(title), table, *paragraphs]) + "\n"
+
+
+def _ranking(comparison: Comparison) -> list[str]:
+    if not comparison.ranking:
+        return []
+    parts = ["## Ranking", *(f"**{text}**" for text in ranking_text.caveats(comparison.ranking))]
+    head = ["Place", "Method", *map(" ".join, ranking_text.HEADINGS)]
+    for group in comparison.ranking:
+        body = [
+            [
+                str(s.place or "–"),
+                _marked(escape(ranking_text.name(s)), comparison.marks(s)),
+                *map(str, ranking_text.figures(s)),
+            ]
+            for s in group.standings
+        ]
+        parts.append(escape(f"On {ranking_text.title(group)}. {ranking_text.remarks(group)}"))
+        parts.append(pipe_table(head, body, [name != "Method" for name in head]))
+    return [*parts, ranking_text.legend(comparison.ranking)]
 
 
 def _system(coefficients: Coefficients, time_order: dict[str, int]) -> str:

@@ -8,12 +8,18 @@ import pandas as pd
 from bench_core.store.record import Key, Record
 
 Z_95 = 1.96
-_MEASURED = ("rel_l2", "precision", "recall", "field_error", "seconds")
+_MEDIANS = ("precision", "recall", "field_error", "seconds")
+_MEASURED = ("rel_l2", *_MEDIANS, "worst_term", "forecast_error", "vouched")
 
 
 def is_exact(record: Record) -> bool:
     """Whether the method found every true term and no other."""
     return record.status == "ok" and record.precision == record.recall == 1
+
+
+def is_vouched_wrong(record: Record) -> bool:
+    """Whether an answer that is not exact was given as one to rely on."""
+    return record.status == "ok" and bool(record.vouched) and not is_exact(record)
 
 
 def predicted_error(record: Record) -> float | None:
@@ -42,11 +48,11 @@ def summarise(records: Sequence[Record], stale: Mapping[Key, str] | None = None)
     Medians and ranges are over the seeds that finished. A seed that did not finish counts as not exact.
     """
     keys = ["method", "dataset", "noise", "budget"]
-    numbers = ["finished", "exact", *_MEASURED, "predicted", "held", "terms"]
+    numbers = ["finished", "exact", *_MEASURED, "vouched_wrong", "predicted", "held", "terms"]
     rows = [
         (r.method, r.dataset, r.noise, r.budget, r.status == "ok", is_exact(r))
         + (
-            (*(getattr(r, name) for name in _MEASURED), predicted_error(r), *intervals(r))
+            (*(getattr(r, name) for name in _MEASURED), is_vouched_wrong(r), predicted_error(r), *intervals(r))
             if r.status == "ok"
             else (None,) * (len(numbers) - 2)
         )
@@ -54,6 +60,7 @@ def summarise(records: Sequence[Record], stale: Mapping[Key, str] | None = None)
     ]
     cells = pd.DataFrame(rows, columns=keys + numbers).astype(dict.fromkeys(numbers, float)).groupby(keys, sort=False)
     total, median = cells.sum(), cells.median()
+    verdicts = cells["vouched"].count()
     columns = {
         "seeds": cells.size(),
         "finished": total["finished"].astype(int),
@@ -65,7 +72,14 @@ def summarise(records: Sequence[Record], stale: Mapping[Key, str] | None = None)
         "rel_l2_predicted": median["predicted"],
         "intervals": total["terms"].astype(int),
         "coverage": total["held"] / total["terms"],
-        **{f"{name}_median": median[name] for name in _MEASURED[1:]},
+        **{f"{name}_median": median[name] for name in _MEDIANS},
+        "worst_term_median": median["worst_term"],
+        "worst_term_min": cells["worst_term"].min(),
+        "worst_term_max": cells["worst_term"].max(),
+        "forecast_error_median": median["forecast_error"],
+        "verdicts": verdicts,
+        "vouched": total["vouched"].where(verdicts > 0),
+        "vouched_wrong": total["vouched_wrong"].where(verdicts > 0),
     }
     summary = pd.DataFrame(columns).reset_index()
     reasons: dict[tuple[object, ...], dict[str, None]] = {}

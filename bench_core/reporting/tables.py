@@ -14,7 +14,9 @@ from bench_core.reporting.wording import error_text, figure, one_line, share_tex
 from bench_core.store.record import Record, Status
 
 MAX_NAME = 80
+_MAX_NOTE = 600
 INCOMPLETE = "Some seeds did not finish, and are left out of this median."
+VOUCHED_WRONG = "An answer was vouched for although its terms are not exact."
 STALE_MARK = "!"
 
 Source = Literal["measured", "published", "limit"]
@@ -120,13 +122,17 @@ class Series:
         return {Column(metric, noise): Entry(text(x), unit * x) for noise, x in values if not math.isnan(x)}
 
 
+def footnote(record: Record) -> str:
+    return one_line(record.note, _MAX_NOTE)
+
+
 def gather(records: Sequence[Record], summary: pd.DataFrame, footnotes: Footnotes) -> list[Series]:
     """Both arguments are in the order of display."""
     cells: Iterator[Any] = summary.itertuples(index=False)
     gathered = []
     for key, group in groupby(records, lambda r: (r.dataset, r.method, r.budget)):
         own = list(group)
-        marks = dict.fromkeys(footnotes.mark(one_line(r.note, 600)) for r in own if r.note)
+        marks = dict.fromkeys(footnotes.mark(footnote(r)) for r in own if r.note)
         statuses = {r.noise: r.status for r in reversed(own)}
         rows = {cell.noise: cell for _, cell in zip(statuses, cells, strict=False)}
         gathered.append(Series(*key, rows[own[0].noise].label, ",".join(marks), rows, statuses))
@@ -157,12 +163,19 @@ def scores(series: Sequence[Series], footnotes: Footnotes) -> Table:
 def _measured(one: Series, footnotes: Footnotes) -> dict[Column, Entry]:
     entries: dict[Column, Entry] = {}
     for metric, (name, text) in _SCORES.items():
-        entries |= one.entries(metric, f"{name}_median", text)
-        for noise, cell in one.cells.items():
-            if not cell.finished:
-                entries[Column(metric, noise)] = Entry(one.statuses[noise])
-            elif cell.finished < cell.seeds and (entry := entries.get(Column(metric, noise))):
-                entry.mark = footnotes.mark(INCOMPLETE)
+        entries |= _medians(one, metric, name, text, footnotes)
+        unfinished = (noise for noise, cell in one.cells.items() if not cell.finished)
+        entries |= {Column(metric, noise): Entry(one.statuses[noise]) for noise in unfinished}
+    return entries
+
+
+def _medians(
+    one: Series, metric: str, name: str, text: Callable[[float], str], footnotes: Footnotes
+) -> dict[Column, Entry]:
+    entries = one.entries(metric, f"{name}_median", text)
+    for column, entry in entries.items():
+        if (cell := one.cells[column.noise]).finished < cell.seeds:
+            entry.mark = footnotes.mark(INCOMPLETE)
     return entries
 
 
@@ -175,6 +188,26 @@ def _published(dataset: str, method: str, levels: set[float], footnotes: Footnot
             as_printed = max(text(value), f"{100 * value:g}", key=len)
             entries[Column(metric, noise)] = Entry(as_printed, 100 * value, mark)
     return Row(dataset, method, entries, "published")
+
+
+WORST_TERM, FORECAST, VOUCHED = "Worst term, %", "Forecast error, %", "Vouched for"
+
+
+def reliability(series: Sequence[Series], footnotes: Footnotes) -> Table:
+    """What the paper's metrics cannot see: small terms, prediction, and whether the answer would be believed."""
+    rows = []
+    for one in series:
+        entries = _medians(one, WORST_TERM, "worst_term", error_text, footnotes)
+        entries |= _medians(one, FORECAST, "forecast_error", error_text, footnotes)
+        for noise, cell in one.cells.items():
+            if cell.verdicts:
+                text = f"{cell.vouched:g} of {cell.verdicts}" if cell.seeds > 1 else "yes" if cell.vouched else "no"
+                mark = footnotes.mark(VOUCHED_WRONG) if cell.vouched_wrong else ""
+                entries[Column(VOUCHED, noise)] = Entry(text, mark=mark)
+        rows.append(one.row(entries))
+    table = _table("Worst term, forecast and verdict", [WORST_TERM, FORECAST, VOUCHED], rows)
+    _mark_best(table, {WORST_TERM: min, FORECAST: min})
+    return table
 
 
 def over_seeds(series: Sequence[Series]) -> Table:
@@ -220,4 +253,4 @@ def _mark_best(table: Table, choose: dict[str, Callable[[list[float]], float]]) 
     for (_, column), entries in rivals.items():
         best = choose[column.metric]([float(entry.text) for entry in entries])
         for entry in entries:
-            entry.best = len(entries) > 1 and float(entry.text) == best
+            entry.best = len(entries) > 1 and float(entry.text) == best < math.inf

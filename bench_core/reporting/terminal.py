@@ -7,7 +7,9 @@ from itertools import groupby
 from tabulate import tabulate
 
 from bench_core.equations.equation import equation_lines
+from bench_core.reporting import ranking_text
 from bench_core.reporting.comparison import Comparison, cause
+from bench_core.reporting.ranking import Group
 from bench_core.reporting.summary import is_exact
 from bench_core.reporting.tables import MAX_NAME, Column, Entry, Row, Table
 from bench_core.reporting.wording import noise_text, one_line
@@ -18,16 +20,19 @@ _GLUE = "\0"
 
 
 def document(comparison: Comparison, width: int | None) -> str:
-    """The equations come first, so that the scores are still on the screen at the end."""
+    """The equations come first, so that the scores and the ranking are still on the screen at the end."""
     if not comparison.records:
         return comparison.caption
     width = max(width or shutil.get_terminal_size((100, 24)).columns, 40)
     parts = [_equations(comparison, width), _wrap(f"{comparison.scores.title}. {comparison.caption}", width)]
-    parts += _split(comparison.scores, width) + _split(comparison.over_seeds, width)
-    marked = any(entry.best for row in comparison.scores.rows for entry in row.entries.values())
+    shown = (comparison.scores, comparison.reliability, comparison.over_seeds)
+    parts += [part for table in shown for part in _split(table, width)]
+    marked = any(entry.best for table in shown for row in table.rows for entry in row.entries.values())
     notes = ["* The best of the measured figures for a dataset and noise level."] * marked
     notes += [f"[{mark}] {text}" for mark, text in comparison.notes.items()] + comparison.remarks
     parts.append("\n".join(_wrap(note, width) for note in notes))
+    if len(comparison.records) > 1:
+        parts += _ranking(comparison, width)
     if (failures := comparison.failures).records:
         lines = [f"  {_marked(comparison.name(r), comparison.mark(r))}: {cause(r)}" for r in failures.records]
         parts.append("\n".join(_wrap(line, width) for line in [f"Cells without a result. {failures.remark}", *lines]))
@@ -36,6 +41,35 @@ def document(comparison: Comparison, width: int | None) -> str:
 
 def _wrap(text: str, width: int, indent: int = 4) -> str:
     return textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False).replace(_GLUE, " ")
+
+
+def _ranking(comparison: Comparison, width: int) -> list[str]:
+    parts = [_wrap(" ".join(ranking_text.caveats(comparison.ranking)), width, 0)]
+    for group in comparison.ranking:
+        parts.append(_wrap(f"Ranking on {ranking_text.title(group)}. {ranking_text.remarks(group)}", width))
+        parts += _standings(comparison, group, width)
+    return [*parts, _wrap(ranking_text.legend(comparison.ranking), width, 0)]
+
+
+def _standings(comparison: Comparison, group: Group, width: int) -> list[str]:
+    """One table, or several with the methods repeated if the terminal is narrow."""
+    names = [f"{s.place or '-'} {_marked(ranking_text.name(s), comparison.marks(s))}" for s in group.standings]
+    rows = [[str(x).replace("–", "-").replace(" of ", "/") for x in ranking_text.figures(s)] for s in group.standings]
+    lines = [*zip(*ranking_text.HEADINGS, strict=True), *rows]
+
+    def table(start: int, stop: int) -> str:
+        body = [[name, *line[start:stop]] for name, line in zip(["", "", *names], lines, strict=True)]
+        text = tabulate(body, tablefmt="plain", disable_numparse=True, colalign=["left"] + ["right"] * (stop - start))
+        upper, lower, *rest = text.splitlines()
+        return "\n".join([upper, lower, "-" * len(lower), *rest])
+
+    parts, start, count = [], 0, len(ranking_text.HEADINGS)
+    while start < count:
+        fitting = (stop for stop in range(count, start, -1) if max(map(len, table(start, stop).splitlines())) <= width)
+        stop = next(fitting, start + 1)
+        parts.append(table(start, stop))
+        start = stop
+    return parts
 
 
 def _equations(comparison: Comparison, width: int) -> str:

@@ -7,6 +7,7 @@ from tabulate import DataRow, TableFormat, tabulate
 
 from bench_core.equations.equation import equation_lines, left_side
 from bench_core.equations.typesetting import LATEX, latex_text
+from bench_core.reporting import ranking_text
 from bench_core.reporting.comparison import Comparison, cause
 from bench_core.reporting.results import parsed_term
 from bench_core.reporting.summary import is_exact
@@ -32,7 +33,7 @@ _ROWS = TableFormat(None, None, None, None, _ROW, _ROW, 0, None)
 
 
 def document(comparison: Comparison) -> str:
-    parts = [_PREAMBLE, *[comparison.caption] * (not comparison.records)]
+    parts = [_PREAMBLE, *[comparison.caption] * (not comparison.records), *_ranking(comparison)]
     for table in comparison.tables:
         widths = {column: 8 for column in table.columns}
         for row in table.rows:
@@ -65,6 +66,28 @@ def document(comparison: Comparison) -> str:
     return "\n\n".join(filter(None, [*parts, r"\end{document}"])) + "\n"
 
 
+def _ranking(comparison: Comparison) -> list[str]:
+    if not comparison.ranking:
+        return []
+    parts = [r"\section*{Ranking}", " ".join(rf"\textbf{{{x}}}" for x in ranking_text.caveats(comparison.ranking))]
+    lines = zip(("", ""), ("", "Method"), *ranking_text.HEADINGS, strict=True)
+    head = [" & ".join(map(latex_text, line)) + r" \\" for line in lines]
+    for group in comparison.ranking:
+        body = [
+            [str(s.place or "--"), _marked(latex_text(ranking_text.name(s)), comparison.marks(s))]
+            + [_infinity(str(figure)) for figure in ranking_text.figures(s)]
+            for s in group.standings
+        ]
+        parts.append(latex_text(f"On {ranking_text.title(group)}. {ranking_text.remarks(group)}"))
+        rows = tabulate(body, tablefmt=_ROWS, disable_numparse=True)
+        parts.append(_longtable("rl" + "r" * len(ranking_text.HEADINGS), head, [rows]))
+    return [*parts, latex_text(ranking_text.legend(comparison.ranking))]
+
+
+def _infinity(figure: str) -> str:
+    return figure.replace("inf", r"$\infty$")
+
+
 def _paragraph(share: float) -> str:
     return rf">{{\raggedright\arraybackslash}}p{{{share}\linewidth}}"
 
@@ -93,7 +116,7 @@ def _marked(text: str, mark: str) -> str:
 def _entry(entry: Entry | None) -> str:
     if entry is None:
         return "--"
-    text = rf"\textbf{{{entry.text}}}" if entry.best else entry.text
+    text = rf"\textbf{{{entry.text}}}" if entry.best else _infinity(entry.text)
     return text + rf"\rlap{{{_marked('', entry.marks)}}}" * bool(entry.marks)
 
 

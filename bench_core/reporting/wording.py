@@ -38,6 +38,10 @@ def noise_text(noise: float) -> str:
     return f"{noise:.12g}%"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listed(items: Iterable[object], limit: int = 10) -> str:
     """`a, b and c`, cut short after `limit` items."""
     words = [str(item) for item in items]

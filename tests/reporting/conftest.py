@@ -73,8 +73,24 @@ def table():
             history = {"train": [1, 0.1, 0.01], "validation": [2, 0.3]}
             records += [
                 _record("pdefind", **cell, **outcome),
-                _record("percnn-plus", **cell, rel_l2=0.002, std_errors=errors, field_error=0.003, seconds=40.0),
-                _record("percnn", **cell, rel_l2=0.0234, note="Not literal.", history=history, settings={"eta": 0.7}),
+                _record(
+                    "percnn-plus",
+                    **cell,
+                    rel_l2=0.002,
+                    worst_term=0.004,
+                    std_errors=errors,
+                    field_error=0.003,
+                    seconds=40.0,
+                ),
+                _record(
+                    "percnn",
+                    **cell,
+                    rel_l2=0.0234,
+                    worst_term=0.05,
+                    note="Not literal.",
+                    history=history,
+                    settings={"eta": 0.7},
+                ),
             ]
     return records
 

@@ -1,4 +1,5 @@
 import csv
+import math
 import subprocess
 import sys
 
@@ -7,9 +8,11 @@ import pytest
 
 from bench_core import Equation, InputError
 from bench_core.reporting import headline_table, write_table
+from bench_core.reporting.results import read_results
 
 INTERFACE = (
-    "method dataset noise seed budget status rel_l2 precision recall field_error seconds peak_mb equation message stale"
+    "method dataset noise seed budget status rel_l2 precision recall field_error seconds peak_mb equation message"
+    " worst_term forecast_error vouched stale"
 )
 
 
@@ -32,6 +35,48 @@ def test_a_plugin_metric_gets_a_column_and_displaces_none(report, record):
     first, second = rows(report([record(metrics={"terms": 3, "rel_l2": 7}), record(seed=1)]) / "results.csv")
     assert (first["terms"], second["terms"]) == ("3", "")
     assert (first["rel_l2"], first["metric_rel_l2"]) == ("0.01", "7")
+
+
+def test_worst_term_forecast_and_verdict_are_written_and_read_back(report, record):
+    records = [
+        record(seed=0, worst_term=0.25, forecast_error=math.inf, vouched=True),
+        record(seed=1, worst_term=0.5, forecast_error=0.125, vouched=False),
+        record(seed=2, status="failed"),
+    ]
+    path = report(records) / "results.csv"
+    written = [[row[name] for name in ("worst_term", "forecast_error", "vouched")] for row in rows(path)]
+    assert written == [["0.25", "inf", "true"], ["0.5", "0.125", "false"], ["", "", ""]]
+    frame = read_results(path)
+    assert (frame["forecast_error"][0], frame["vouched"].tolist()) == (math.inf, ["true", "false", ""])
+
+
+@pytest.mark.parametrize(
+    ("stored", "worst"),
+    [
+        ({"coefficients": {"u": {"lap(u)": 3.75, "u_x*u": -4.5, "u^3": 99}, "v": {"v": 12}}}, "0.25"),
+        ({"coefficients": {"u": {"lap(u)": 3, "u*u_x": -4, "no term": 1}}}, "1"),
+        ({"time_order": {"v": 2}}, "1"),
+        ({"truth": {"u": {"u": 1, "no term": 1}}}, ""),
+        ({"truth": {}}, ""),
+    ],
+)
+def test_a_record_without_its_worst_term_gets_it_and_nothing_else(report, record, stored, worst):
+    (row,) = rows(report([record(**stored)]) / "results.csv")
+    assert (row["worst_term"], row["forecast_error"], row["vouched"]) == (worst, "", "")
+
+
+@pytest.mark.parametrize("names", [[], ["vouched"], ["forecast_error", "stale", "vouched", "worst_term"]])
+def test_a_metric_of_release_1_may_bear_a_new_columns_name(report, record, tmp_path, names):
+    (row,) = rows(report([record(metrics=dict.fromkeys(names, 7))]) / "results.csv")
+    assert (row["worst_term"], row["vouched"]) == ("0", "")
+    assert [row[f"metric_{name}"] for name in names] == ["7"] * len(names)
+
+    old = {name: row[name] for name in INTERFACE.split()[:14]} | dict.fromkeys(names, 7)
+    pd.DataFrame([old]).to_csv(tmp_path / "old.csv", index=False)
+    frame = read_results(tmp_path / "old.csv")
+    assert list(frame) == list(row)
+    assert math.isnan(frame["worst_term"][0]) and frame["vouched"][0] == ""
+    assert [float(frame[f"metric_{name}"][0]) for name in names] == [7] * len(names)
 
 
 def test_built_in_methods_and_the_papers_datasets_come_first(report, record):

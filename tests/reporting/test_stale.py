@@ -50,6 +50,15 @@ def test_figures_are_marked_and_one_note_explains(document, records, stale, name
 
 
 @pytest.mark.parametrize("name", MARKS)
+def test_a_row_of_the_ranking_is_marked_by_the_records_behind_it(document, records, name):
+    def marked(key):
+        return f"1old{MARKS[name]}" in re.sub("[ |&]", "", document(name, records, stale={key: REASON}))
+
+    assert marked(records[0].key)
+    assert not marked(records[1].key)  # `fresh` did not run on that cell, so it is not ranked.
+
+
+@pytest.mark.parametrize("name", MARKS)
 def test_an_equation_is_marked_by_its_own_record(document, records, name):
     def marks(key):
         listing = document(name, records, stale={key: REASON}).partition("Discovered equations")[2]

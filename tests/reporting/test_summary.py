@@ -28,6 +28,21 @@ def test_summary_has_median_spread_share_coverage_and_error_bar(report, seeds):
     assert summary.loc["b", ["coverage", "rel_l2_predicted"]].isna().all()
 
 
+def test_summary_has_worst_term_forecast_and_verdicts(report, record):
+    records = [
+        record("a", seed=0, worst_term=0.1, forecast_error=0.25, vouched=True),
+        record("a", seed=1, worst_term=0.2, forecast_error=np.inf, vouched=True, precision=0.5),
+        record("a", seed=2, worst_term=0.6, forecast_error=np.inf, vouched=False, precision=0.5),
+        record("a", seed=3, status="failed"),
+        record("b"),
+    ]
+    summary = pd.read_csv(report(records) / "summary.csv").set_index("method")
+    expected = {"worst_term_median": 0.2, "worst_term_min": 0.1, "worst_term_max": 0.6}
+    expected |= {"forecast_error_median": np.inf, "verdicts": 3, "vouched": 2, "vouched_wrong": 1}
+    assert summary.loc["a", list(expected)].to_dict() == pytest.approx(expected)
+    assert summary.loc["b", ["forecast_error_median", "vouched", "vouched_wrong"]].isna().all()
+
+
 def test_tables_show_them_too(report, seeds):
     folder = report(seeds)
     for text in [

@@ -66,6 +66,45 @@ def test_tables_csv_keeps_numbers_apart_from_marks(report, table):
     assert frame["notes"]["percnn", "measured"] == "Not literal."
 
 
+def test_worst_term_forecast_and_verdict_have_a_table_of_their_own(report, record):
+    records = [
+        record("a", worst_term=0.125, forecast_error=float("inf"), vouched=True, precision=0.5),
+        record("b", worst_term=0.25, forecast_error=0.5, vouched=False),
+    ]
+    folder = report(records)
+    assert {"a *12.50 inf [a]yes", "b 25.00 *50.00 no"} <= set(lines(terminal_tables(records, 200)))
+    assert "| a | **12.50** | inf | yes<sup>a</sup> |" in "".join(lines((folder / "tables.md").read_text("utf-8")))
+    assert r"\textbf{12.50} & $\infty$ & yes" in "".join(lines((folder / "tables.tex").read_text("utf-8")))
+    assert pd.read_csv(folder / "tables.csv")["Forecast error, % at 0% noise"].tolist() == [float("inf"), 50]
+    page = (folder / "report.html").read_text("utf-8")
+    assert page.count('<td class="inexact believed">') == page.count("yes, though not exact") == 1
+    assert list(compare(records).scores.groups) == ["Relative l2 error, %", "Precision, %", "Recall, %"]
+
+
+WAVE = {"u": {"sin(x)*u_xx": 1.5, "u/(1+u)": 0.3, "u_x^2": -2.0}}
+
+
+def test_second_order_and_any_factors_are_set_in_every_format(report, record):
+    records = [record(truth=WAVE, coefficients=WAVE, time_order={"u": 2}, true_time_order={"u": 2})]
+    folder, plain = report(records), "u_tt = 1.5*sin(x)*u_xx + 0.3*u/(1+u) - 2*u_x^2"
+    assert terminal_tables(records, 100).count(plain) == 2
+    for name, wanted in {
+        "results.csv": plain,
+        "tables.md": f"`{plain}`",
+        "tables.tex": r"$u_{tt} = 1.5\,\mathrm{sin}(x)\,u_{xx} + 0.3\,u/(1 + u) - 2\,u_{x}^{2}$",
+    }.items():
+        assert wanted in (folder / name).read_text("utf-8")
+    page = re.sub("</?(i|span)>", "", (folder / "report.html").read_text("utf-8"))
+    wanted = "u<sub>tt</sub> = 1.5 sin(x) u<sub>xx</sub> + 0.3 u/(1 + u) − 2 u<sub>x</sub><sup>2</sup>"
+    assert " ".join(page.split()).count(wanted) == 2
+
+
+def test_the_right_terms_at_the_wrong_time_order_are_not_shown_as_found(report, record):
+    wrong = record(truth=WAVE, coefficients=WAVE, true_time_order={"u": 2}, precision=0, recall=0)
+    page = (report([wrong]) / "report.html").read_text("utf-8")
+    assert page.count(">spurious</small>") == page.count(">missing</small>") == 2 * 3
+
+
 def test_only_our_figures_compete_and_ties_share_the_mark(record):
     records = [record("percnn", rel_l2=0.3), record("pdefind", rel_l2=0.2, precision=0.5), record("z", rel_l2=0.4)]
     assert [name for name, entry in entries(records, ERROR, 0).items() if entry.best] == ["pdefind"]
@@ -117,6 +156,7 @@ def test_errors_of_any_size_stay_readable(fraction, text):
 def test_extreme_numbers_cost_no_report(report, record, value):
     system = {"u": {"lap(u)": value, "u": -value}}
     numbers = {"rel_l2": value, "seconds": value, "field_error": value, "rival_margin": value}
+    numbers |= {"worst_term": value, "forecast_error": value}
     systems = dict.fromkeys(["coefficients", "std_errors", "unrefined", "rival"], system)
     records = [record(seed=seed, history={"train": [value] * 2}, **numbers, **systems) for seed in (0, 1)]
     records.append(record("pdefind"))

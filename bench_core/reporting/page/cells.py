@@ -55,6 +55,13 @@ def _shown(terms: dict[str, float], wanted: Collection[str]) -> list[str]:
     return [name for name in wanted if name in terms] + others[:MAX_EXTRA_TERMS]
 
 
+def comparable(system: Coefficients, record: Record) -> Coefficients:
+    """Without the fields that were found at another time order: u_xx in u_t is not the u_xx of u_tt."""
+    return {
+        f: own for f, own in system.items() if left_side(f, record.time_order) == left_side(f, record.true_time_order)
+    }
+
+
 def sides(system: Coefficients, other: Coefficients, order: Coefficients, time_order: dict[str, int]) -> list[Side]:
     """`system`, with the terms that `other` lacks picked out. The terms of `order` come first."""
     result = []
@@ -72,22 +79,25 @@ def sides(system: Coefficients, other: Coefficients, order: Coefficients, time_o
 
 
 def coefficients(record: Record) -> list[Coefficient]:
+    """A row for each term, by left side. A field that was found at the wrong time order has two left sides."""
     rows = []
     fields = tuple(record.truth | record.coefficients)
-    sources = (record.truth, record.coefficients, record.std_errors or {}, record.unrefined or {})
+    estimates = (record.coefficients, record.std_errors or {}, record.unrefined or {})
     for field in fields:
-        true, found = record.truth.get(field, {}), record.coefficients.get(field, {})
-        for name in _shown(true | found, true):
-            term = parsed_term(name, fields)
-            text = Markup(HTML.term(term)) if term else escape(one_line(name, _MAX_NAME))
-            left = _left(field, record.true_time_order)
-            rows.append(Coefficient(left, text, *(source.get(field, {}).get(name) for source in sources)))
+        true_left, found_left = _left(field, record.true_time_order), _left(field, record.time_order)
+        for left in dict.fromkeys([true_left, found_left]):
+            true = record.truth.get(field, {}) if left == true_left else {}
+            found, errors, unrefined = (source.get(field, {}) if left == found_left else {} for source in estimates)
+            for name in _shown(true | found, true):
+                term = parsed_term(name, fields)
+                text = Markup(HTML.term(term)) if term else escape(one_line(name, _MAX_NAME))
+                rows.append(Coefficient(left, text, *(own.get(name) for own in (true, found, errors, unrefined))))
     return rows
 
 
 def reach(rows: Sequence[Coefficient]) -> float:
     """The relative deviation at which the error bars' axis ends: 1, 2 or 5 times a power of ten."""
-    largest = max((abs(row.deviation[0]) + row.deviation[1] for row in rows if row.deviation), default=0)
+    largest = max((abs(row.deviation[0]) + row.deviation[1] for row in rows if row.deviation), default=1)
     largest = min(max(largest, 1e-9), 1e6)
     decade = 10.0 ** math.floor(math.log10(largest))
     return next(decade * n for n in (1, 2, 5, 10, 20) if decade * n >= largest)

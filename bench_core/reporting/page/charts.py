@@ -13,6 +13,9 @@ LEFT, TOP, RIGHT, BOTTOM = 48, 10, 346, 222
 _MAX_CURVES = 6
 _MAX_CURVE_POINTS = 120
 _LARGEST = 1e100
+_LETTER, _LINE, _MARKER = 6.4, 13, 12
+"""The room for a letter, the height of a name and the room for a marker, in the picture's units."""
+_MAX_LETTERS = 24
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,35 @@ class Chart:
 
     def path(self, trace: Trace) -> str:
         return " ".join(f"{self.x(point.x):g},{self.y(point.y):g}" for point in trace.points)
+
+    def names(self) -> list[tuple[str, float, float]]:
+        """Each trace's name, with the middle of its baseline, beside its first point where it covers nothing.
+
+        A name that finds no room is left out. Its marker still stands in the table.
+        """
+        centres = [(self.x(trace.points[0].x), self.y(trace.points[0].y)) for trace in self.traces]
+        taken: list[tuple[float, float, float]] = [(x, y, _MARKER) for x, y in centres]
+        placed = []
+        for trace, (x, y) in zip(self.traces, centres, strict=True):
+            name = one_line(trace.name, _MAX_LETTERS)
+            width = _LETTER * len(name)
+            aside = (width + _MARKER) / 2 + 3
+            for dx, dy in [(dx, dy) for dy in (0, -_LINE, _LINE) for dx in (aside, -aside, 0)]:
+                inside = x + dx - width / 2 >= LEFT and x + dx + width / 2 <= RIGHT + _MARKER and 0 < y + dy <= BOTTOM
+                if inside and all(
+                    abs(x + dx - a) >= (width + w) / 2 or abs(y + dy - b) >= _LINE - 1 for a, b, w in taken
+                ):
+                    taken.append((x + dx, y + dy, width))
+                    placed.append((name, round(x + dx, 1), round(y + dy + 4, 1)))
+                    break
+        return placed
+
+
+def accuracy_chart(methods: list[Trace]) -> Chart:
+    """The share of exact cells against time, with one point for each method."""
+    share = linear_axis("Exact cells, %", (0, 100), BOTTOM, TOP)
+    time = log_axis("Mean time for a cell, s", (trace.points[0].x for trace in methods), LEFT, RIGHT)
+    return Chart("Accuracy against time", time, share, methods, joined=False)
 
 
 def error_charts(title: str, by_noise: list[Trace], by_time: list[Trace]) -> tuple[Chart, Chart]:

@@ -1,4 +1,4 @@
-"""The top of the page: the ranking, the grid and the charts."""
+"""The overview of the cells: the grid and the charts."""
 
 import math
 from collections.abc import Mapping
@@ -52,39 +52,22 @@ class Panel:
 
 @dataclass(frozen=True)
 class Overview:
-    ranking: list[Any]
     styles: dict[str, int]
     """By label, in the order of display."""
     marks: dict[str, str]
     panels: list[Panel]
-    same_cells: bool
-    """Whether every method ran on the same datasets and noise levels."""
     cut: bool
 
 
-def rank(summary: pd.DataFrame) -> pd.DataFrame:
-    """By the share of exact recoveries, then by the median error. Each cell weighs the same, whatever its seeds."""
-    methods = summary.assign(
-        unfinished=summary["seeds"] - summary["finished"],
-        error_or_worst=summary["rel_l2_median"].fillna(math.inf),
-    ).groupby("label", sort=False)
-    ranking = methods.agg(
-        cells=("seeds", "size"),
-        runs=("seeds", "sum"),
-        exact=("exact_share", "sum"),
-        error=("rel_l2_median", "median"),
-        tie_break=("error_or_worst", "median"),
-        seconds=("seconds_median", "median"),
-        unfinished=("unfinished", "sum"),
-        stale=("stale", "any"),
-    )
-    ranking["share"] = (ranking["exact"] / ranking["cells"]).round(9)
-    return ranking.sort_values(["share", "tie_break"], ascending=[False, True], kind="stable").reset_index()
+def _best(comparison: Comparison) -> list[str]:
+    """The labels of the methods for which the page has room."""
+    return [comparison.label(standing) for group in comparison.ranking for standing in group.standings][:MAX_METHODS]
 
 
-def selection(summary: pd.DataFrame) -> pd.DataFrame:
+def selection(comparison: Comparison) -> pd.DataFrame:
     """The cells for which the grid has room: the best methods, the first datasets, and evenly chosen noise levels."""
-    best = summary[summary["label"].isin(rank(summary)["label"][:MAX_METHODS])]
+    summary = comparison.summary
+    best = summary[summary["label"].isin(_best(comparison))]
     kept = []
     for dataset in best["dataset"].unique()[:MAX_DATASETS]:
         own = best[best["dataset"] == dataset]
@@ -95,9 +78,7 @@ def selection(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def overview(comparison: Comparison, shown: pd.DataFrame, links: Mapping[Key, str]) -> Overview:
-    summary = comparison.summary
-    ranking = rank(summary)
-    best = set(ranking["label"][:MAX_METHODS])
+    best = _best(comparison)
     ordered = sorted(comparison.labels, key=lambda key: (method_order(key[0]), key[1]))
     labels = dict.fromkeys(label for key in ordered if (label := comparison.labels[key]) in best)
     styles = {label: style for style, label in enumerate(labels)}
@@ -118,9 +99,7 @@ def overview(comparison: Comparison, shown: pd.DataFrame, links: Mapping[Key, st
             rows.append(GridRow(label, marks.get(label, ""), tiles, peer, published(dataset, peer, levels)))
         name = one_line(dataset, MAX_NAME)
         panels.append(Panel(name, levels, rows, *_charts(name, rows, styles)))
-    same_cells = bool((summary.groupby(["dataset", "noise"]).size() == len(ranking)).all())
-    top = list(ranking[:MAX_METHODS].itertuples(index=False))
-    return Overview(top, styles, marks, panels, same_cells, cut=len(shown) < len(summary))
+    return Overview(styles, marks, panels, cut=len(shown) < len(comparison.summary))
 
 
 def _charts(dataset: str, rows: list[GridRow], styles: Mapping[str, int]) -> tuple[Chart, Chart]:

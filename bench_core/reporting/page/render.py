@@ -11,12 +11,12 @@ from markupsafe import Markup
 
 from bench_core.equations.typesetting import HTML
 from bench_core.plotting.fields import ERROR_COLOURS, FIELD_COLOURS
-from bench_core.reporting import published, wording
+from bench_core.reporting import published, ranking_text, wording
 from bench_core.reporting.comparison import Comparison, cause
-from bench_core.reporting.page import cells, charts, overview, provenance
+from bench_core.reporting.page import cells, charts, leaders, overview, provenance
 from bench_core.reporting.page.pictures import Gallery, Snapshots
-from bench_core.reporting.summary import is_exact, predicted_error
-from bench_core.reporting.tables import INCOMPLETE, MAX_NAME, STALE_MARK
+from bench_core.reporting.summary import is_exact, is_vouched_wrong, predicted_error
+from bench_core.reporting.tables import INCOMPLETE, MAX_NAME, STALE_MARK, VOUCHED_WRONG
 from bench_core.store.record import Record
 
 MAX_CELLS = 160
@@ -39,6 +39,7 @@ def _environment() -> Environment:
         "share": wording.share_text,
         "figure": wording.figure,
         "noise": wording.noise_text,
+        "infinity": lambda text: text.replace("inf", "∞"),
         "line": wording.one_line,
         "name": lambda text: wording.one_line(text, MAX_NAME),
         "typeset": lambda value: Markup(HTML.number(value)),
@@ -73,8 +74,11 @@ def _cell(record: Record, anchor: str, label: str, stale: str, snapshots: Snapsh
         label=label,
         stale=stale,
         outcome="exact" if is_exact(record) else "inexact" if finished else record.status,
-        found=cells.sides(record.coefficients, truth, truth, record.time_order),
-        truth=cells.sides(truth, record.coefficients if finished else truth, truth, record.true_time_order),
+        vouched_wrong=is_vouched_wrong(record),
+        found=cells.sides(record.coefficients, cells.comparable(truth, record), truth, record.time_order),
+        truth=cells.sides(
+            truth, cells.comparable(record.coefficients, record) if finished else truth, truth, record.true_time_order
+        ),
         rival=record.rival and cells.sides(record.rival, record.rival, truth, record.rival_time_order),
         rows=rows,
         reach=cells.reach(rows),
@@ -85,7 +89,7 @@ def _cell(record: Record, anchor: str, label: str, stale: str, snapshots: Snapsh
 
 
 def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.ndarray] | None]) -> str:
-    shown = overview.selection(comparison.summary)
+    shown = overview.selection(comparison)
     in_grid = set(zip(shown["dataset"], shown["label"], shown["noise"], strict=True))
     chosen = _by_priority(comparison, in_grid)[:MAX_CELLS]
     gallery, size, shares = Gallery(), 0, sum(share for _, share in chosen)
@@ -110,6 +114,9 @@ def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.
     return template.render(
         comparison=comparison,
         top=top,
+        boards=leaders.boards(comparison, top.styles),
+        caveats=ranking_text.caveats(comparison.ranking),
+        ranking_legend=ranking_text.legend(comparison.ranking),
         details=[details[index] for index in sorted(details)],
         choices={
             "dataset": list(dict.fromkeys(wording.one_line(r.dataset, MAX_NAME) for r in detailed)),
@@ -122,5 +129,5 @@ def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.
         settings=provenance.settings(comparison, top.styles),
         origin=published.ORIGIN,
         inexact=published.INEXACT,
-        incomplete=INCOMPLETE,
+        unused_notes=(INCOMPLETE, VOUCHED_WRONG),
     )

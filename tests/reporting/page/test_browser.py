@@ -60,6 +60,8 @@ def test_the_answer_comes_first_and_nothing_overflows(visit, folder, width):
     page = visit(folder, width)
     assert texts(page.locator(".ranking tbody th")) == ["percnn-plus", "percnna", "pdefind"]
     assert page.locator(".ranking tbody tr").last.bounding_box()["y"] < 800
+    table, plot = (page.locator(f"#ranking {part}").bounding_box() for part in ("table", ".chart"))
+    assert (plot["x"] > table["x"] + table["width"]) == (width == 1280)
     assert [page.locator(f".grid td.{kind}").count() for kind in ("exact", "inexact", "timeout")] == [22, 7, 1]
     page.click("#expand")
     assert page.locator(".cell[open]").count() == 30
@@ -104,6 +106,8 @@ def test_filters_metric_switch_and_legend_work(visit, folder):
     assert texts(tile) == ["✗ 40.00"]
     page.get_by_role("button", name="Recall").click()
     assert texts(tile) == ["✗ 66.7"]
+    page.get_by_role("button", name="Worst term").click()
+    assert texts(tile) == ["✗ 100"]
 
     for section in ("#noise", "#time"):
         assert page.locator(f"{section} .paper .mark:visible").count() == 2 * (5 + 3)

@@ -1,5 +1,6 @@
 import io
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from bench_core.plotting.fields import FIELD_COLOURS, ColourScale, as_png
 from bench_core.reporting.comparison import compare
 from bench_core.reporting.page import charts, provenance
 from bench_core.reporting.page.cells import coefficients
-from bench_core.reporting.page.overview import rank
+from bench_core.reporting.page.leaders import boards
 from bench_core.reporting.page.pictures import Gallery
 from bench_core.reporting.page.render import MAX_CELLS
 
@@ -39,11 +40,17 @@ def test_many_runs_are_cut_short_with_a_word_and_every_tile_keeps_its_cell(repor
     assert len((folder / "results.csv").read_text().splitlines()) == 401
 
 
-def test_more_seeds_do_not_buy_a_better_rank(record):
-    many = [record("many", seed=seed, recall=1 if seed < 3 else 0.5, rel_l2=0.001) for seed in range(5)]
-    others = [record("one", rel_l2=0.2), record("closer", rel_l2=0.1), record("broken", status="failed")]
-    ranking = rank(compare([*many, *others, record("wrong", recall=0, rel_l2=9)]).summary)
-    assert ranking["label"].tolist() == ["closer", "one", "many", "wrong", "broken"]
+def test_the_plot_puts_each_method_at_its_time_and_share_and_names_never_overlap(record):
+    records = [record("a", seed=0, seconds=10), record("a", seed=1, seconds=30, recall=0.5)]
+    records += [record(f"method-{n}", seconds=100) for n in range(8)]
+    comparison = compare(records)
+    (board,) = boards(comparison, dict.fromkeys(comparison.labels.values(), 0))
+    (point,) = board.chart.traces[-1].points
+    assert (point.x, point.y, point.spread) == (20, 50, (0, 100))
+    names = board.chart.names()
+    assert 2 < len(names) < 9
+    for (_, x, y), (_, other_x, other_y) in combinations(names, 2):
+        assert abs(x - other_x) > 50 or abs(y - other_y) > 11
 
 
 @pytest.mark.parametrize(
