@@ -36,6 +36,7 @@ from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
 from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
 from bench_core.spec.stridge import Stridge
+from bench_core.spec.subsets import Subsets
 from bench_core.threads import each
 
 # Only a user's own data need these, so `--help`, `list` and the runner's workers do not wait for them.
@@ -102,6 +103,7 @@ __all__ = [
     "Run",
     "Skip",
     "Stridge",
+    "Subsets",
     "Term",
     "Uncertainties",
     "WeakForm",

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import PAPER_DATASETS, Registry
+from bench_core.registry.catalogue import DISCOVERERS, PAPER_DATASETS, Registry
 from bench_core.spec.method import Method
 from bench_core.studies import STUDIES
 
@@ -15,6 +15,12 @@ def list_command() -> None:
     sections = {
         "Methods (change a setting with --set METHOD.SETTING=VALUE)": [
             line for method in registry.methods.values() for line in _method_lines(method)
+        ],
+        "Discoverers for pairs, such as pdefind+subsets": [
+            line
+            for name, method in DISCOVERERS.items()
+            if name not in registry.methods
+            for line in _method_lines(method)
         ],
         "Datasets (* runs by default)": _aligned(_dataset_row(registry, name) for name in registry.datasets),
         "Studies (run one with `study NAME`)": _aligned((study.name, study.summary) for study in STUDIES.values()),

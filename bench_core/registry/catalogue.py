@@ -14,10 +14,18 @@ from bench_core.paths import shipped
 from bench_core.registry.loading import DISTRIBUTION, ENTRY_POINT_GROUP, Unfit, offers, try_elsewhere
 from bench_core.spec.hooks import Metric
 from bench_core.spec.method import Method
+from bench_core.spec.stridge import Stridge
+from bench_core.spec.subsets import Subsets
 
 PAPER_DATASETS = ("burgers", "lambda-omega", "gray-scott")
 BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
 """These names stay reserved even when their plugin cannot load, since published figures are attached to them."""
+DISCOVERERS = {
+    "stridge": Method(name="stridge", discoverer=Stridge(), description="Sequential threshold ridge regression"),
+    "subsets": Method(name="subsets", discoverer=Subsets(), description="Best subsets, chosen on held-out regions"),
+}
+"""For pairs such as `pdefind+subsets`. They are no part of `all`, and give way to a method of the same name."""
+
 _COLUMNS = (
     *("method", "dataset", "noise", "seed", "budget", "status", "rel_l2", "precision", "recall"),
     *("field_error", "seconds", "peak_mb", "equation", "message"),
@@ -98,7 +106,9 @@ class Registry:
     def _single_method(self, name: str) -> Method:
         if known := find_name(name, self.methods):
             return self.methods[known]
-        raise self._unknown("method", name, self.methods)
+        if known := find_name(name, DISCOVERERS):
+            return DISCOVERERS[known]
+        raise self._unknown("method", name, self.methods | DISCOVERERS)
 
     def _unknown(self, kind: str, name: str, choices: Iterable[str]) -> InputError:
         failed = "".join(f"; plugin {failure.plugin} did not load: {failure.cause}" for failure in self.failures)

@@ -1,0 +1,89 @@
+"""The rows of a pointwise regression: the terms and the time derivatives at a sample of a reconstruction's points."""
+
+from collections.abc import Iterator
+from math import prod
+
+import numpy as np
+
+from bench_core.equations.factors import Coordinate, Derivative, Variable
+from bench_core.errors import Skip
+from bench_core.regression.thresholding import compress
+from bench_core.spec.problem import Problem
+from bench_core.spec.results import Points, Reconstruction
+
+_BLOCK = 2048
+"""Rows that are formed at once. They are folded into a triangle, so memory does not grow with their number."""
+
+
+class DesignMatrix:
+    """Θ = [terms, rates] as (row, column), at distinct random points inside the reconstruction's margin.
+
+    It takes the share `share` of those points, but from `least` to `most` of them, and drops rows that are not finite.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        reconstruction: Reconstruction,
+        rng: np.random.Generator,
+        share: float,
+        least: int,
+        most: int,
+    ) -> None:
+        self.library, self._problem = problem.library.including(problem.known), problem
+        self._terms, self._rates = self.library.all_terms, [Derivative(field, "t") for field in problem.fields]
+        points = _sample(reconstruction, rng, share, least, most)
+        needed = dict.fromkeys([*(variable for term in self._terms for variable in term.variables), *self._rates])
+        values = {variable: _values(reconstruction, variable, points) for variable in needed}
+        with np.errstate(all="ignore"):  # A function may be undefined at some points.
+            functions = [term.evaluate(values.__getitem__) for term in self._terms if "functions" in term.kinds]
+        usable = np.flatnonzero(np.logical_and.reduce([np.isfinite(c) for c in [*values.values(), *functions]]))
+        if len(usable) < (fewest := max(2 * len(self._terms), 10)):
+            raise Skip(f"only {len(usable)} points have all their derivatives; {len(self._terms)} terms need {fewest}")
+        self._values = {variable: column[usable] for variable, column in values.items()}
+        self.points = np.array(points)[:, usable]
+        """(axis, row): each row's indices along time and the space axes."""
+
+    def __len__(self) -> int:
+        return self.points.shape[1]
+
+    def triangle(self, rows: np.ndarray) -> np.ndarray:
+        """R of Θ[rows] = QR, which gives every combination of columns the same norm as those rows do."""
+
+        def blocks() -> Iterator[np.ndarray]:
+            for part in np.array_split(rows, -(-len(rows) // _BLOCK)):
+                at = {variable: column[part] for variable, column in self._values.items()}
+                columns = [term.evaluate(at.__getitem__) for term in self._terms] + [at[rate] for rate in self._rates]
+                yield np.array(np.broadcast_arrays(*columns)).T
+
+        return compress(blocks())
+
+    def columns(self, field: str) -> list[int]:
+        """Those of a field's candidate terms, in the library's order, and last that of its rate."""
+        return [*map(self._terms.index, self.library[field]), len(self._terms) + self._problem.fields.index(field)]
+
+    def known(self, field: str) -> list[int]:
+        """Where the field's known terms stand among its `columns`."""
+        return [self.library[field].index(term) for term in self._problem.known.get(field, ())]
+
+
+def _sample(reconstruction: Reconstruction, rng: np.random.Generator, share: float, least: int, most: int) -> Points:
+    fields, (frames, edge) = reconstruction.fields, reconstruction.margin
+    margins = [frames] + [0 if periodic else edge for periodic in fields.grid.periodic_axes]
+    shape = [n - 2 * margin for n, margin in zip((len(fields.t), *fields.grid.shape), margins, strict=True)]
+    if min(shape) < 1:
+        raise Skip(f"no point is left inside a margin of {frames} frames and {max(margins[1:])} grid points")
+    total = prod(shape)
+    inside = np.unravel_index(
+        rng.choice(total, min(max(round(share * total), least), most, total), replace=False), shape
+    )
+    return tuple(index + margin for index, margin in zip(inside, margins, strict=True))
+
+
+def _values(reconstruction: Reconstruction, variable: Variable, points: Points) -> np.ndarray:
+    if isinstance(variable, Coordinate):
+        fields = reconstruction.fields
+        axis = ("t", *fields.grid.axes).index(variable.name)
+        return np.asarray((fields.t, *fields.grid.coordinates)[axis][points[axis]], float)
+    assert isinstance(variable, Derivative), "a pointwise regression is given no inputs"
+    return np.asarray(reconstruction.derivative(variable, points), float)
