@@ -5,7 +5,8 @@ Importing it loads numba, so a plugin imports it inside the function that runs.
 
 from bench_core.rollout.caching import cached_njit
 from bench_core.rollout.magnitudes import is_simple, mean_squares, typical_rates
-from bench_core.rollout.rollout import Monomial, Rollout, Trajectory
+from bench_core.rollout.monomials import Monomial, RateTerm, operators_of
+from bench_core.rollout.rollout import Rollout, Trajectory
 from bench_core.rollout.schemes import EULER, MIDPOINT, RK4, ROSENBROCK, Scheme
 from bench_core.rollout.units import Units
 
@@ -15,6 +16,7 @@ __all__ = [
     "RK4",
     "ROSENBROCK",
     "Monomial",
+    "RateTerm",
     "Rollout",
     "Scheme",
     "Trajectory",
@@ -22,5 +24,6 @@ __all__ = [
     "cached_njit",
     "is_simple",
     "mean_squares",
+    "operators_of",
     "typical_rates",
 ]

@@ -10,6 +10,10 @@ from bench_core.domain.grid import Grid
 
 ALIGNMENT = 16
 """In elements: the widest vector in use."""
+_CACHE_LINE = 64
+"""In bytes."""
+_ROW_MULTIPLE = 8
+"""Rows are padded to whole 256-bit vectors of float32, so that a tap across rows is aligned like its centre."""
 
 
 def _round_up(size: int, multiple: int) -> int:
@@ -19,7 +23,7 @@ def _round_up(size: int, multiple: int) -> int:
 def aligned_zeros(rows: int, size: int, dtype: np.dtype) -> np.ndarray:
     """Zeros of shape (rows, size) that start on a cache line."""
     raw = np.zeros(rows * size + ALIGNMENT, dtype)
-    skip = -raw.ctypes.data % 64 // raw.itemsize
+    skip = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
     return raw[skip : skip + rows * size].reshape(rows, size)
 
 
@@ -41,7 +45,7 @@ class Layout:
     @cached_property
     def padded(self) -> tuple[int, ...]:
         *rows, columns = (n + 2 * self.margin for n in self.grid.shape)
-        return (*rows, _round_up(columns, 8))
+        return (*rows, _round_up(columns, _ROW_MULTIPLE))
 
     @property
     def strides(self) -> tuple[int, ...]:

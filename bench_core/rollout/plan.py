@@ -10,6 +10,17 @@ from scipy.sparse.linalg import splu
 from bench_core.rollout.layout import Layout
 from bench_core.rollout.schemes import Scheme
 
+_STEP_SLACK = 1e-3
+"""An interval may exceed a whole number of steps by this share of one, so that rounded frame times add no step."""
+_NUDGE_REACH = 2.6
+"""A nudge's Gaussian is cut off at so many widths, where it has fallen to 3%, which keeps the spreading sparse."""
+_NEAREST_SENSOR = 0.5
+"""In sensor spacings: the least reach at which every fine point still has a sensor."""
+_PIVOT_THRESHOLD = 0.01
+"""SuperLU keeps a diagonal pivot unless it is below this share of its column's largest. Swaps would add fill-in."""
+_NEGLIGIBLE = 1e-17
+"""Fill-in decays away from the diagonal. Below this it is lost in float64 beside the identity, and is dropped."""
+
 
 class Steps(NamedTuple):
     """The scheme, and for each step its size and its place between two frames."""
@@ -26,7 +37,7 @@ class Steps(NamedTuple):
 
     @classmethod
     def build(cls, scheme: Scheme, t: np.ndarray, longest: float, dtype: np.dtype) -> "Steps":
-        counts = np.ceil(np.diff(t) / longest - 1e-3).clip(1).astype(int)
+        counts = np.ceil(np.diff(t) / longest - _STEP_SLACK).clip(1).astype(int)
         size = np.repeat(np.diff(t) / counts, counts)
         frame = np.repeat(np.arange(len(t)), [*counts, 1])
         phase = size * np.concatenate([np.arange(count) for count in counts])
@@ -66,6 +77,7 @@ class Sensors(NamedTuple):
     values: np.ndarray
     """(frame, sensor), zero in the gaps."""
     present: np.ndarray
+    """(frame, sensor): false in the gaps, and where the edges are prescribed."""
     rows: int
     """Sensor rows of all fields together."""
     along_y: Spread
@@ -73,7 +85,10 @@ class Sensors(NamedTuple):
 
     @classmethod
     def build(cls, layout: Layout, refine: int, values: np.ndarray, width: float, dtype: np.dtype) -> "Sensors":
-        """Nudging spreads each residual as a Gaussian of `width` sensor spacings."""
+        """Nudging gives a fine point Σ_j w_j r_j / Σ_j w_j of the residuals r, one axis at a time.
+
+        The weights are w_j = exp(-d_j² / 2 width²), at the distance d_j to sensor j in sensor spacings.
+        """
         every = (slice(None, None, refine),) * layout.grid.ndim
         present = np.isfinite(values) & layout.evolving[every]
         cells = layout.cells.reshape(layout.fields, -1, layout.grid.shape[-1])
@@ -83,7 +98,7 @@ class Sensors(NamedTuple):
         def gaussian(points: int) -> sparse.coo_array:
             distance = np.abs(np.arange(points)[:, None] - np.arange(0, points, refine))
             distance = (np.minimum(distance, points - distance) if layout.grid.periodic else distance) / refine
-            weights = np.exp(-0.5 * (distance / width) ** 2) * (distance <= max(2.6 * width, 0.5))
+            weights = np.exp(-0.5 * (distance / width) ** 2) * (distance <= max(_NUDGE_REACH * width, _NEAREST_SENSOR))
             return sparse.coo_array(weights / weights.sum(1, keepdims=True))
 
         def spread(to: np.ndarray, source: np.ndarray, weights: np.ndarray, length: int) -> Spread:
@@ -132,11 +147,12 @@ class Factors(NamedTuple):
             rows = number[layout.cells[field][layout.evolving]]
             columns = number[layout.source[neighbours] if layout.margin else neighbours]
             matrix -= sparse.csc_array((np.full(len(rows), weight), (rows, columns)), shape=matrix.shape)
-        lu = splu(matrix, permc_spec="NATURAL" if layout.grid.ndim == 1 else "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        ordering = "NATURAL" if layout.grid.ndim == 1 else "MMD_AT_PLUS_A"
+        lu = splu(matrix, permc_spec=ordering, diag_pivot_thresh=_PIVOT_THRESHOLD)
 
         def triangle(part: sparse.sparray) -> Triangle:
             rows = sparse.csr_array(part)
-            rows.data[np.abs(rows.data) < 1e-17] = 0
+            rows.data[np.abs(rows.data) < _NEGLIGIBLE] = 0
             rows.eliminate_zeros()
             return Triangle(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data)
 
