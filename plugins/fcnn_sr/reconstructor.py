@@ -1,18 +1,15 @@
-"""The first stage of FCNN+SR: its settings, and the fit from measurements to a reconstruction."""
-
-from collections.abc import Mapping
-from typing import Any, ClassVar
+"""The first stage of FCNN+SR: the fit from measurements to a reconstruction."""
 
 import numpy as np
-from pydantic import Field
 
-from bench_core import Context, Fields, Problem, Reconstruction, Reconstructor, Skip
+from bench_core import Context, Fields, Problem, Reconstruction, Skip
+from fcnn_sr.settings import Settings
 
 EDGE_SENSORS = 2
 """Sensor spacings at a non-periodic edge that are not regressed on. The network has data on one side only there."""
 
 
-class Fcnn(Reconstructor):
+class Fcnn(Settings):
     """A fully connected tanh network from time and space to the fields, fitted without any physics.
 
     Its fields are its settings. The reconstruction differentiates the network itself, so any discoverer can follow:
@@ -20,21 +17,6 @@ class Fcnn(Reconstructor):
         Method(name="wide", reconstructor=Fcnn(width=96), discoverer=Stridge())
     """
 
-    width: int = Field(48, ge=1, description="Neurons in each hidden layer")
-    depth: int = Field(7, ge=1, description="Hidden layers")
-    harmonics: int = Field(2, ge=0, description="Sine and cosine pairs per periodic axis; 0 feeds plain coordinates")
-    steps: int = Field(24_000, ge=1, description="Training steps")
-    epochs: int = Field(1000, ge=1, description="The most passes over the data: small data sets get fewer steps")
-    batch_size: int = Field(512, ge=1, description="Points in each step")
-    learning_rate: float = Field(0.01, gt=0, le=1, description="The peak learning rate")
-    weight_decay: float = Field(0.01, ge=0, le=1, description="Decoupled weight decay")
-    hold_out: float = Field(0.05, gt=0, le=0.5, description="The share of points that chooses the weights to keep")
-    time_margin: float = Field(0.1, ge=0, le=0.4, description="The share of frames at either end not regressed on")
-
-    budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "quick": {"steps": 2000},
-        "paper": {"steps": 200_000, "epochs": 10_000},
-    }
     requires = ("tensorflow",)
     handles_gaps = True
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bench_core import Context, Fields
 from fcnn_sr.network import Network, Scaling, forward, initial_weights
 from fcnn_sr.runtime import tf
+from fcnn_sr.settings import Settings
 from fcnn_sr.soap import Layer
-
-if TYPE_CHECKING:
-    from fcnn_sr.reconstructor import Fcnn
 
 BLOCK = 40
 """Steps in one compiled call. The eigenbases are renewed between calls, so this spreads the cost of both."""
@@ -45,7 +42,7 @@ def misfit(weights: Sequence[tf.Tensor], features: tf.Tensor, targets: tf.Tensor
     return tf.reduce_sum(errors**2) / tf.reduce_sum(tf.cast(measured, tf.float32))
 
 
-def fit(measurements: Fields, settings: "Fcnn", context: Context) -> Fit:
+def fit(measurements: Fields, settings: Settings, context: Context) -> Fit:
     """Train for a fixed number of steps, and keep the weights that do best on the held-out points.
 
     SOAP minimises `misfit` on random batches. The candidates are the means of the weights over each stretch of the

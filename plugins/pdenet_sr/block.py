@@ -1,4 +1,7 @@
-"""The δt-block: D₀u + δt Σ c_ij(x, y) D_ij u, with filters that are constrained through their moments."""
+"""The δt-block: D₀u + δt Σ c_ij(x, y) D_ij u, with filters that are constrained through their moments.
+
+It is that of PDE-Net: Long, Lu, Ma and Dong (ICML 2018).
+"""
 
 from functools import reduce
 from itertools import product
@@ -11,13 +14,15 @@ from bench_core import Fields, Grid, difference_weights
 from percnn_torch.network import convolve
 
 WIDTH = 5
+"""Of a filter: the Π-block's, and the least that holds a fourth derivative. The compiled steps are written for it."""
 
 
 class MomentFilters(nn.Module):
     """For each field, one filter for each of `orders`, at unit spacing.
 
-    The filter of order (i, j) has the moment m_ij = 1, and no other with a + b ≤ i + j. Its higher moments are the
-    parameters. While they are zero, it is the most accurate central difference that fits.
+    A filter q has the moments m_ab = Σ k₁ᵃ k₂ᵇ q[k] / (a! b!). That of order (i, j) has m_ij = 1, and no other with
+    a + b ≤ i + j. Its higher moments are the parameters. While they are zero, it is the most accurate central
+    difference that fits.
     """
 
     basis: Tensor

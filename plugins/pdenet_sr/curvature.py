@@ -1,7 +1,8 @@
 """A Gauss-Newton approximation of the loss's Hessian, which preconditions the training.
 
 A weight that adds φ to the rate moves the state at a sensor by about the integral of φ over time there. That ignores
-how the change is carried along, but needs no rollout of sensitivities.
+how the change is carried along, but needs no rollout of sensitivities. So H_ab = 2 mean(∫φ_a ∫φ_b), over frames and
+sensors. A `Solver` applies the inverse of one group's H to that group's flattened gradient.
 """
 
 from collections.abc import Callable
@@ -14,12 +15,14 @@ from torch import Tensor
 from pdenet_sr.network import PdeNet
 
 Solver = Callable[[np.ndarray], np.ndarray]
-_DAMPING = 1e-3
+_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
+"""A share of the diagonal, since the approximation cannot be trusted in its flattest directions; and a floor that lets
+a matrix with a row of zeros be factorised."""
 
 
 def _solver(matrix: Tensor) -> Solver:
     damped = matrix.numpy().copy()
-    damped[np.diag_indices(len(damped))] += _DAMPING * damped.diagonal() + 1e-12
+    damped[np.diag_indices(len(damped))] += _DAMPING * damped.diagonal() + _LEAST_DAMPING
     factor = cho_factor(damped, overwrite_a=True)
     return lambda gradient: cho_solve(factor, gradient, check_finite=False)
 
@@ -64,7 +67,7 @@ class Curvature:
     def of_moments(self, penalty: float) -> Solver:
         """For the filters' moments, whose squares the loss weighs by `penalty`."""
         block, fields = self.network.block, len(self.network.task.names)
-        filters, factors = block.filters, block.factors()[:, :, :, *self.network.at_sensors].flatten(3).double()
+        filters, factors = block.filters, block.factors()[:, :, :, *self.network.task.at_sensors].flatten(3).double()
         free, matrices = filters.is_free.ravel().double(), []
         for field in range(fields):
             columns = (self.integrals[:, field] @ filters.basis.T).transpose(0, 1)
@@ -79,5 +82,4 @@ class Curvature:
         """For the highway's logits. A block of order two or more can do the same, so they move cautiously."""
         highway = self.network.highway
         assert highway is not None
-        steepest = highway.stencils.flatten(2) * highway.limits[:, None, None] / 4
-        return _solver(self._products(steepest).sum(0))
+        return _solver(self._products(highway.steepest_filters().flatten(2)).sum(0))

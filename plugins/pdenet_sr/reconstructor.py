@@ -1,30 +1,18 @@
-"""The first stage of `pdenet-sr` and its settings."""
+"""The first stage of `pdenet-sr`."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
-
-from pydantic import Field
-
-from bench_core import Context, Problem, Reconstruction, Reconstructor
+from bench_core import Context, Problem, Reconstruction
+from pdenet_sr.settings import Settings
 
 
-class DeltaTNetwork(Reconstructor):
-    """Trains a recurrent δt-block on the measurements, and rolls it out on the fine grid."""
+class DeltaTNetwork(Settings):
+    """Trains a recurrent δt-block on the measurements, and rolls it out on the fine grid.
 
-    budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "quick": {"iterations": 24, "pretraining": 40, "nodes": 8},
-        "paper": {"iterations": 3000, "pretraining": 1000},
-    }
+    Its fields are its settings, and any discoverer can follow:
+
+        Method(name="third-order", reconstructor=DeltaTNetwork(order=3), discoverer=Stridge())
+    """
+
     requires = ("torch", "numba")
-
-    order: int = Field(2, ge=1, le=4, description="The highest order of the block's derivatives")
-    nodes: int = Field(12, ge=1, le=16, description="Values of each coefficient along an axis; 1 makes it constant")
-    learn_filters: bool = Field(True, description="Whether the filters' free moments are trained in the last stage")
-    highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
-    eta: float = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")
-    uniformity: float = Field(0.1, gt=0, description="The weight of the coefficients' variation in space")
-    iterations: int = Field(120, ge=1, description="Training iterations, over all stages")
-    pretraining: int = Field(200, ge=5, description="Iterations that fit the initial state generator alone")
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
         from pdenet_sr.training import reconstruct

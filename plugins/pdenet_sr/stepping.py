@@ -1,5 +1,8 @@
 """Euler steps of a linear rate whose stencil differs from point to point, and their adjoint.
 
+The core's rollout cannot take these steps: it compiles each stencil in as constants and has one coefficient per term,
+while here every tap at every point is trained. PeRCNN's `march` takes the same steps, more slowly, and tests these.
+
 A state is (field, cell): the grid inside a halo, flattened, between two guards. A tap is then a fixed offset.
 """
 
@@ -16,12 +19,17 @@ from pdenet_sr.block import WIDTH
 
 _RADIUS = WIDTH // 2
 _CELLS_AT_ONCE = 512
+"""With `_STEPS_AT_ONCE`, 20 kB of adjoints and as much of states, which stay in the cache while all taps read them."""
 _STEPS_AT_ONCE = 10
+"""Steps that share one pass over the gradient by the weights, which is too large for the cache."""
 
 
 @cached_njit(fastmath={"contract", "reassoc"})
 def _step(weights: np.ndarray, rows: np.ndarray, size: float, old: np.ndarray, new: np.ndarray) -> None:
-    """`rows` holds the first cell that each row of five taps reads."""
+    """new[f, p] = old[f, p] + size Σ weights[f, g, tap, p] old[g, p + tap], over the fields g and the taps.
+
+    `rows` holds the first cell that each row of five taps reads.
+    """
     fields, cells = weights.shape[0], weights.shape[-1]
     guard = (old.shape[1] - cells) // 2
     for f in range(fields):
@@ -39,7 +47,7 @@ def _step(weights: np.ndarray, rows: np.ndarray, size: float, old: np.ndarray, n
 
 @cached_njit(fastmath={"contract", "reassoc"})
 def _correlate(adjoints: np.ndarray, states: np.ndarray, starts: np.ndarray, total: np.ndarray) -> None:
-    """Add what `_STEPS_AT_ONCE` steps give to the gradient by the weights, in pieces that stay in the cache."""
+    """total[f, g, tap, p] += Σ_n adjoints[n, f, p] states[n, g, p + tap], over `_STEPS_AT_ONCE` steps n."""
     fields, cells = total.shape[0], total.shape[-1]
     for first in range(0, cells, _CELLS_AT_ONCE):
         for f in range(fields):
@@ -66,9 +74,8 @@ class Stepper:
         self.points = self.guard + np.tensordot(strides, np.indices(grid.shape) + _RADIUS, 1)
         """The cell of each grid point."""
         self.rim = self.points[rim]
-        copying = (
-            grid if grid.periodic else replace(grid, boundary="zero-flux")
-        )  # Only the rim reads past a `data` edge.
+        # Only the rim reads past a `data` edge, so any copy will do there.
+        copying = grid if grid.periodic else replace(grid, boundary="zero-flux")
         sources = continued_on_all_sides(self.points, _RADIUS, copying.sides).ravel()
         copies = np.flatnonzero(sources != self.guard + np.arange(self.cells))
         self.halo, self.sources = self.guard + copies, sources[copies]
@@ -92,7 +99,11 @@ class Stepper:
     def gradients(
         self, weights: np.ndarray, states: np.ndarray, sensors: np.ndarray, seeds: dict[int, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By the weights and by the initial state, given the gradient by the `sensors` cells after some steps."""
+        """By the weights and by the initial state, given the gradient by the `sensors` cells after some steps.
+
+        The adjoint of `run`: λ_{n-1} = λ_n + δt Wᵀ λ_n plus the seeds, where Wᵀ is a stencil too, with its taps
+        reversed and shifted. The shapes are those of `weights` and (field, x[, y]).
+        """
         transposed, rows = np.empty_like(weights), self.starts[::WIDTH].copy()
         for tap, start in enumerate(self.starts):
             transposed[:, :, -1 - tap] = np.roll(weights[:, :, tap], start - self.guard, -1).swapaxes(0, 1)

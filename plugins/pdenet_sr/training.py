@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import ceil, inf
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -11,11 +11,9 @@ from torch import Tensor
 from bench_core import Context, Problem, Reconstruction, Skip
 from pdenet_sr.curvature import Curvature, Solver
 from pdenet_sr.network import PdeNet
+from pdenet_sr.settings import Settings
 from pdenet_sr.start import start_constant
 from percnn_torch.network import Task, generator_metric, minimise, pretrain
-
-if TYPE_CHECKING:
-    from pdenet_sr.reconstructor import DeltaTNetwork
 
 Learner = Literal["coefficients", "generator", "filters"]
 _STAGES: tuple[tuple[Learner, float, float], ...] = (
@@ -34,9 +32,18 @@ The coefficients go on learning with the filters. The generator learns alone: it
 and the short steps that it needs would hold the block back.
 """
 _FEWEST_FRAMES = 4
+"""Three to train on, so that a rate and its change are seen, and one to hold out."""
+_START_HORIZON = 1 / 2
+"""The share of the training frames behind the first coefficients. Over more, constant ones fit a nonlinear system ever
+worse; over fewer, the change drowns in the noise."""
 _PROBES = 40
+"""Of the generator's metric: fewer than PeRCNN takes, since the generator gets only a few iterations here."""
 _RETREATS = (1.0, 0.9, 0.7, 0.4, 0.0)
+"""Shares of the coefficients that are tried on a longer rollout. The last leaves the highway alone, which is stable."""
 _MOMENT_WEIGHT = 0.01
+"""Of the free moments' squares, relative to the misfit. Without it the filters fit the noise."""
+_SAMPLED_FRAMES = 10
+"""About so many frames give a derivative's size. It only scales a penalty, so more would be wasted."""
 _HIGHER_ORDER_WEIGHT = 30
 """A second or higher derivative's coefficient is held more nearly constant: where it strays, ripples grow."""
 _TIME_MARGIN = 0.05
@@ -45,7 +52,7 @@ _EDGE_MARGIN = 4
 """Two points may be given by the data, and the next two are differentiated with them."""
 
 
-def reconstruct(problem: Problem, context: Context, settings: "DeltaTNetwork") -> Reconstruction:
+def reconstruct(problem: Problem, context: Context, settings: Settings) -> Reconstruction:
     if len(problem.measurements.t) < _FEWEST_FRAMES:
         raise Skip(f"pdenet-sr needs at least {_FEWEST_FRAMES} frames")
     if not problem.measurements.values.any():
@@ -54,7 +61,7 @@ def reconstruct(problem: Problem, context: Context, settings: "DeltaTNetwork") -
     network = PdeNet(task, settings.order, settings.nodes, settings.highway)
     first = task.smooth.resampled(task.smooth.t[:1], task.grid)
     pretrain(network.generator, torch.tensor(first.values), settings.pretraining)
-    start_constant(network, _first_frames(task, 1 / 2))
+    start_constant(network, _first_frames(task, _START_HORIZON))
     trainer = Trainer(network, settings)
     for number, (learner, horizon, share) in enumerate(_STAGES, 1):
         frames = _first_frames(task, horizon)
@@ -76,7 +83,7 @@ class Trainer:
     """The penalties scale with the misfit, so they fade as far as a linear model explains the measurements."""
 
     network: PdeNet
-    settings: "DeltaTNetwork"
+    settings: Settings
     history: dict[str, list[float]] = field(default_factory=lambda: {"train": [], "validation": []})
     best: dict[str, Tensor] = field(default_factory=dict)
     """The weights whose rollout came closest to all frames, the held-out ones included."""
@@ -112,7 +119,7 @@ class Trainer:
     def _penalties(self, misfit: float) -> Tensor:
         """For each coefficient, the weight of its variance in space. It counts by its term's share of the rate."""
         task, block = self.network.task, self.network.block
-        sample = task.smooth.values[:: max(1, task.frames // 10)]
+        sample = task.smooth.values[:: max(1, task.frames // _SAMPLED_FRAMES)]
         sizes = []
         for order in block.orders:
             differences = sample
@@ -132,7 +139,7 @@ class Trainer:
         curvature = Curvature(network, frames, misfit)
         groups: list[tuple[list[Tensor], Solver]] = [([block.values], curvature.of_values(self._penalties(misfit)))]
         if network.highway:
-            groups.append(([network.highway.logits], curvature.of_highway()))
+            groups.append(([*network.highway.parameters()], curvature.of_highway()))
         if learner == "filters" and self.settings.learn_filters:
             groups.append(([block.filters.moments], curvature.of_moments(_MOMENT_WEIGHT * misfit)))
         return groups

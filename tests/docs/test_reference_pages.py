@@ -1,5 +1,6 @@
 """Pages for look-up say what the code says."""
 
+import inspect
 import re
 from importlib import import_module
 
@@ -18,6 +19,22 @@ def page(checkout):
 @pytest.mark.parametrize("module", ["bench_core", "bench_core.regression", "bench_core.testing"])
 def test_the_api_page_names_every_public_name(page, module):
     assert set(import_module(module).__all__) - set(re.findall(r"`@?(\w+)", page("api.md"))) == set()
+
+
+def test_the_rollout_page_names_every_public_name_and_parameter(page):
+    rollout = import_module("bench_core.rollout")
+    names = {*rollout.__all__, *inspect.signature(rollout.Rollout).parameters}
+    assert (
+        names - set(re.findall(r"\w+", " ".join(re.findall(r"`(.+?)`", page("rollout.md").partition("## Names")[2]))))
+        == set()
+    )
+
+
+def test_the_percnn_page_names_all_that_its_network_offers(page):
+    assert (
+        set(import_module("percnn_torch.network").__all__) - set(re.findall(r"`(\w+)", page("methods/percnn.md")))
+        == set()
+    )
 
 
 def test_the_datasets_page_names_every_key(page):

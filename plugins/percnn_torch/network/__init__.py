@@ -1,4 +1,4 @@
-"""The PeRCNN network in PyTorch. Other plugins may build on the names here."""
+"""The PeRCNN network (Section 3.2) in PyTorch. Other plugins may build on the names here."""
 
 from percnn_torch.network.generator import InitialStateGenerator, generator_metric, pretrain
 from percnn_torch.network.layers import convolve

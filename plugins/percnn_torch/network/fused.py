@@ -34,5 +34,8 @@ class _FusedRollout(torch.autograd.Function):
 def fused_rollout(
     rollout: Rollout, terms: Sequence[Monomial], coefficients: Tensor, initial: Tensor, gain: float | np.ndarray = 0.0
 ) -> Tensor:
-    """The predictions (frame, field, x[, y]) at the sensors, all infinite if the rollout blows up."""
+    """The predictions (frame, field, x[, y]) at the sensors, all infinite if the rollout blows up.
+
+    `coefficients` is (term,), and `initial` (1, field, x[, y]) on the fine grid. Their gradients come from its adjoint.
+    """
     return _FusedRollout.apply(coefficients, initial, rollout, terms, gain)  # type: ignore[no-any-return]

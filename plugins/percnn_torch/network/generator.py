@@ -1,4 +1,4 @@
-"""The initial state generator: from the first coarse frame to the state on the fine grid."""
+"""The initial state generator, ISG (Section 3.2): from the first coarse frame to the state on the fine grid."""
 
 from collections.abc import Callable
 
@@ -11,6 +11,19 @@ from percnn_torch.network.task import Task
 from percnn_torch.network.training import assign, flattened, minimise
 
 _CHANNELS = 16
+"""As in the authors' generator."""
+_LEAST_SPREAD = 1e-6
+"""Keeps the standardised frame finite for a constant field."""
+_PROBE_STEP = 1e-2
+"""Of the difference quotients by the weights: small beside the weights, and large beside float32's rounding."""
+_LEAST_CURVATURE, _TINY = 1e-6, 1e-30
+"""Eigenvalues are raised to this share of the largest, below which they are rounding; and are never quite zero."""
+_PRETRAINING_SHARES = (0.2, 0.8)
+"""Of the iterations. The metric is renewed between them, since the first steps move far from the random weights."""
+_PRETRAINING_PROBES = 60
+"""Fewer than in training: each probe costs about as much as an iteration here, where no rollout is paid for."""
+_PRETRAINED = 1e-2
+"""Pretraining ends when ten steps gain less than this share. Its target is noisy, and training goes on from there."""
 
 
 def _prime_factors(number: int) -> list[int]:
@@ -21,7 +34,12 @@ def _prime_factors(number: int) -> list[int]:
 class InitialStateGenerator(nn.Module):
     """A transposed convolution and tanh for each prime factor of the refinement, then a 1 × 1 convolution.
 
-    A stride of s has filters 2s + 1 wide, so the paper's stride of 2 has its 5 × 5.
+    A stride of s has filters 2s + 1 wide, so the paper's stride of 2 has its 5 × 5. `forward()` takes no argument:
+    the generator holds the task's first `frame` (1, field, x[, y]), standardised by its `mean` and `spread`.
+
+        generator = InitialStateGenerator(task)
+        pretrain(generator, task.interpolated, iterations=200)
+        initial = generator()
     """
 
     frame: Tensor
@@ -33,7 +51,7 @@ class InitialStateGenerator(nn.Module):
         self.boundary, ndim, fields = task.grid.boundary, task.grid.ndim, len(task.names)
         first, axes = task.values[:1], tuple(range(2, 2 + ndim))
         self.register_buffer("mean", first.mean(axes, keepdim=True))
-        self.register_buffer("spread", first.std(axes, keepdim=True) + 1e-6)
+        self.register_buffer("spread", first.std(axes, keepdim=True) + _LEAST_SPREAD)
         self.register_buffer("frame", (first - self.mean) / self.spread)
         transposed, plain = (nn.ConvTranspose1d, nn.Conv1d) if ndim == 1 else (nn.ConvTranspose2d, nn.Conv2d)
         self.strides = _prime_factors(task.refine)
@@ -58,7 +76,9 @@ class InitialStateGenerator(nn.Module):
 def generator_metric(generator: InitialStateGenerator, rank: int = 100) -> Callable[[np.ndarray], np.ndarray]:
     """Roughly the inverse Hessian of a mean squared error of the generated state, by the generator's weights.
 
-    A few combinations of weights move the state far more than the rest; random probes find those.
+    That Hessian is about H = 2 JᵀJ / n, for the Jacobian J (n, weight) of the state. A few combinations of weights
+    move the state far more than the rest, and `rank` random probes find those (Halko, Martinsson and Tropp 2011). With
+    their eigenpairs (λ, v), a gradient g (weight,) is mapped to g / λ_min + Σ (1 / λ - 1 / λ_min) v vᵀ g.
     """
     parameters = list(generator.parameters())
     state, weights = generator(), flattened(parameters)
@@ -67,21 +87,21 @@ def generator_metric(generator: InitialStateGenerator, rank: int = 100) -> Calla
     moved = []
     with torch.no_grad():
         for direction in basis:
-            assign(parameters, weights + 1e-2 * direction)
-            moved.append(flattened([generator() - state]) / 1e-2)
+            assign(parameters, weights + _PROBE_STEP * direction)
+            moved.append(flattened([generator() - state]) / _PROBE_STEP)
     assign(parameters, weights)
     values, vectors = np.linalg.eigh(2 * np.inner(moved, moved) / state.numel())
-    modes, values = vectors.T @ basis, np.maximum(values, 1e-6 * values[-1] + 1e-30)
+    modes, values = vectors.T @ basis, np.maximum(values, _LEAST_CURVATURE * values[-1] + _TINY)
     return lambda gradient: np.asarray(gradient / values[0] + (modes @ gradient * (1 / values - 1 / values[0])) @ modes)
 
 
 def pretrain(generator: InitialStateGenerator, target: Tensor, iterations: int) -> None:
-    """Fit the generator to a state on the fine grid, normally the interpolated first frame."""
-    for share in (0.2, 0.8):
+    """Fit the generator to a fine state (1, field, x[, y]), normally the interpolated first frame (Section 3.4)."""
+    for share in _PRETRAINING_SHARES:
         minimise(
             lambda: torch.mean((generator() - target.to(generator.frame)) ** 2),
             list(generator.parameters()),
             round(share * iterations),
-            generator_metric(generator, min(60, iterations)),
-            tolerance=1e-2,
+            generator_metric(generator, min(_PRETRAINING_PROBES, iterations)),
+            tolerance=_PRETRAINED,
         )

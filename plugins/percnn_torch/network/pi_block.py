@@ -1,4 +1,4 @@
-"""The Π-block: parallel convolutions, multiplied point by point and then summed."""
+"""The Π-block (Section 3.2, Equation 2): parallel convolutions, multiplied point by point and then summed."""
 
 from functools import reduce
 from itertools import product
@@ -15,8 +15,15 @@ from percnn_torch.network.task import Task
 
 Filters = Literal["free", "stencils", "frozen"]
 
+_FIRST_MIXING = 0.05
+"""The size of the first rates, as a share of the observed ones: small, so that the untrained rollout stays finite."""
+_LEAST_SIZE = 1e-9
+"""Weights are divided by their feature's size, which may vanish on the data."""
+
 
 class _FreeLayer(nn.Module):
+    """Filters and biases start so that a channel is below one in size, and so is a product of several."""
+
     def __init__(self, task: Task, channels: int, size: int) -> None:
         super().__init__()
         shape = (len(task.names) * channels, len(task.names), *[size] * task.grid.ndim)
@@ -40,7 +47,7 @@ class _StencilLayer(nn.Module):
         basis = torch.zeros((len(self.features), len(task.names), *[size] * task.grid.ndim), dtype=torch.float64)
         for index, feature in enumerate(self.features):
             basis[index, task.names.index(feature.field)] = stencils[feature.operator]  # type: ignore[assignment]
-        sizes = [1.0, *np.sqrt(mean_squares(task.smooth, [(feature,) for feature in self.features])) + 1e-9]
+        sizes = [1.0, *np.sqrt(mean_squares(task.smooth, [(feature,) for feature in self.features])) + _LEAST_SIZE]
         self.register_buffer("basis", basis)
         self.register_buffer("sizes", torch.tensor(sizes, dtype=torch.float32))
         self.weights = nn.Parameter(torch.randn(len(task.names) * channels, len(sizes)) / np.sqrt(len(sizes)))
@@ -63,14 +70,20 @@ class _StencilLayer(nn.Module):
 
 
 class PiBlock(nn.Module):
-    """One block for each field's rate, side by side in the channels.
+    """F(U) = Σ_c f_c Π_l (K_cl ⊛ U + b_cl) + b, over `channels` c and `layers` l: Equation 2, with its biases.
+
+    The filters K are `kernel_size` wide. Each field's rate has its own block; they lie side by side in the channels.
 
     `free` filters are the paper's. With `stencils`, the first `wide_layers` layers combine the identity and the
     difference stencils that fit `kernel_size`, and the others are 1 × 1; the block is then exactly a polynomial.
-    `frozen` is the same with the first layer fixed to first derivatives.
+    `frozen` is the same with the first layer fixed to first derivatives (Appendix J).
+
+        block = PiBlock(task, kernel_size=5, layers=3, channels=16)
+        rate = block(task.interpolated)
     """
 
     rates: Tensor
+    """(field,): the typical rates of change, which scale the output so that the weights are of order one."""
 
     def __init__(
         self, task: Task, kernel_size: int, layers: int, channels: int, filters: Filters = "free", wide_layers: int = 1
@@ -78,7 +91,7 @@ class PiBlock(nn.Module):
         super().__init__()
         self.boundary, self.names = task.grid.boundary, task.names
         self.register_buffer("rates", torch.tensor(task.rates, dtype=torch.float32))
-        self.mixing = nn.Parameter(0.05 * torch.randn(len(task.names), channels) / np.sqrt(channels))
+        self.mixing = nn.Parameter(_FIRST_MIXING * torch.randn(len(task.names), channels) / np.sqrt(channels))
         self.offset = nn.Parameter(torch.zeros(len(task.names)))
         self.terms: list[Monomial] | None = None
         """The terms of the block's polynomial; None if free filters make it something else."""

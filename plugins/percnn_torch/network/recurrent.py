@@ -1,4 +1,4 @@
-"""The recurrent network: a generated initial state, then forward Euler steps of a block and the highway."""
+"""The recurrent network (Section 3.2): a generated initial state, then Euler steps of a block and the highway."""
 
 from collections.abc import Iterator
 
@@ -13,9 +13,22 @@ from percnn_torch.network.generator import InitialStateGenerator
 from percnn_torch.network.layers import convolve, stencil_filter
 from percnn_torch.network.task import Task
 
+_LAPLACIAN_WIDTH = 5
+"""That of the fourth-order stencil."""
+_FIRST_LOGIT = -1.0
+"""The diffusion starts at 27% of its limit: enough to damp the untrained block, and where the sigmoid is steep."""
+_SOUND_BOUND = 10
+"""A reconstruction that passes so many times the largest measurement has blown up."""
+_HOLDING_GAINS = (0, 0.05, 0.2, 0.5)
+"""Tried in turn on a reconstruction that blows up. The weakest comes first, since nudging brings in the noise."""
+
 
 class Highway(nn.Module):
-    """Known diffusion: a frozen Laplacian stencil, times a coefficient between zero and Euler's stability limit."""
+    """Known diffusion (Figure 1 (1b), Appendix D): a frozen Laplacian stencil, times a trained coefficient.
+
+    A field's coefficient is limit × sigmoid(logit). The limit is forward Euler's, 2 / (δt Σ |stencil|), or zero if the
+    field is not known to diffuse. The logits (field,) are the only `parameters()`.
+    """
 
     stencils: Tensor
     limits: Tensor
@@ -24,25 +37,40 @@ class Highway(nn.Module):
         super().__init__()
         self.boundary = task.grid.boundary
         self.terms: list[Monomial] = [(name, diffusion(name, task.grid.ndim).factors) for name in task.names]
-        laplacian = stencil_filter("lap", task.grid, 5)
+        laplacian = stencil_filter("lap", task.grid, _LAPLACIAN_WIDTH)
         assert laplacian is not None
         limit = 2 / float(laplacian.abs().sum()) / task.rollout.steps.size.max()
         self.register_buffer("stencils", laplacian.expand(len(task.names), 1, *laplacian.shape).clone())
         self.register_buffer(
             "limits", torch.tensor([limit * (f in task.diffusing) for f in task.names], dtype=torch.float32)
         )
-        self.logits = nn.Parameter(torch.full((len(task.names),), -1.0))
+        self.logits = nn.Parameter(torch.full((len(task.names),), _FIRST_LOGIT))
 
     def coefficients(self) -> Tensor:
+        """(field,)."""
         return self.limits * torch.sigmoid(self.logits)
 
+    def filters(self, dtype: torch.dtype) -> Tensor:
+        """(field, 1, 5[, 5]): what the highway applies to each field."""
+        return self.stencils.to(dtype) * self._per_field(self.coefficients())
+
+    def steepest_filters(self) -> Tensor:
+        """The derivative of `filters` by each field's logit where it is largest: the sigmoid's slope is at most ¼."""
+        return self.stencils * self._per_field(self.limits) / 4
+
+    def _per_field(self, values: Tensor) -> Tensor:
+        return values.view(-1, *[1] * (self.stencils.ndim - 1))
+
     def forward(self, state: Tensor) -> Tensor:
-        filters = self.stencils.to(state) * self.coefficients().view(-1, *[1] * (state.ndim - 1))
-        return convolve(state, filters, self.boundary, groups=len(filters))
+        """The diffusion of states (batch, field, x[, y])."""
+        return convolve(state, self.filters(state.dtype), self.boundary, groups=len(self.stencils))
 
 
 class PeRCNN(nn.Module):
-    """`block` maps a state (1, field, x[, y]) to its rate per unit of reduced time.
+    """U⁰ = generator(), and Uᵏ⁺¹ = Uᵏ + δt (block(Uᵏ) + highway(Uᵏ)). `Task` has an example.
+
+    `block` maps a state (1, field, x[, y]) to its rate per unit of reduced time. The attribute `highway` is None if it
+    is switched off, or if no diffusion is known.
 
     A block that is a polynomial says so by `terms` and `coefficients()`, and then runs in the fused kernel.
     """
@@ -66,18 +94,19 @@ class PeRCNN(nn.Module):
         return list(places), values.new_zeros(len(places)).index_add(0, index, values)
 
     def march(self, initial: Tensor, frames: int) -> Iterator[Tensor]:
-        """The plain torch rollout over the first `frames` frames: the initial state, then each Euler step's."""
-        rollout = self.task.rollout_over(frames)
-        count, state = len(rollout.steps.size), initial
-        if rollout.edges is not None:
-            given = Fields(rollout.measurements.t, rollout.grid, self.task.names, rollout.edges)
-            edges = torch.tensor(given.resampled(self.task.times[: count + 1], rollout.grid).values).to(state)
-            evolving = torch.tensor(rollout.layout.evolving, device=state.device)
-        for n in range(count + 1):
+        """The plain torch rollout over the first `frames` frames: the initial state, then each Euler step's.
+
+        These are the kernel's `EULER` steps again, for what it cannot take: free filters or any other block that is no
+        polynomial, and a GPU.
+        """
+        sizes, prescribed, state = self.task.rollout_over(frames).steps.size, self.task.prescribed(frames), initial
+        if prescribed is not None:
+            edges, evolving = torch.tensor(prescribed).to(state), torch.tensor(self.task.evolving, device=state.device)
+        for n in range(len(sizes) + 1):
             if n:
                 rate = self.block(state) + self.highway(state) if self.highway else self.block(state)
-                state = torch.add(state, rate, alpha=rollout.steps.size[n - 1])
-            if rollout.edges is not None:
+                state = torch.add(state, rate, alpha=sizes[n - 1])
+            if prescribed is not None:
                 state = torch.where(evolving, state, edges[n])
             yield state
 
@@ -87,10 +116,8 @@ class PeRCNN(nn.Module):
         frames = frames or task.frames
         if fused and self.fusable:
             return fused_rollout(task.rollout_over(frames), *self.polynomial(), initial), initial
-        arrives = np.diff(task.rollout.steps.frame, prepend=-1)
-        sensors = (slice(None),) * 2 + (slice(None, None, task.refine),) * task.grid.ndim
-        states = zip(self.march(initial, frames), arrives, strict=False)
-        return torch.cat([state[sensors] for state, at_frame in states if at_frame]), initial
+        arrivals, states = set(task.arrivals), enumerate(self.march(initial, frames))
+        return torch.cat([state[:, :, *task.at_sensors] for n, state in states if n in arrivals]), initial
 
     @torch.no_grad()
     def reconstruction(self) -> Fields:
@@ -99,8 +126,8 @@ class PeRCNN(nn.Module):
         A fused rollout that blows up is nudged as little as will hold it. Any other keeps its last sound state.
         """
         task, initial = self.task, self.generator()
-        bound = 10 * max(1.0, task.values.abs().max().item())
-        for gain in (0, 0.05, 0.2, 0.5) if self.fusable else ():
+        bound = _SOUND_BOUND * max(1.0, task.values.abs().max().item())
+        for gain in _HOLDING_GAINS if self.fusable else ():
             terms, coefficients = self.polynomial()
             trajectory = task.rollout.run(terms, coefficients.numpy(), initial[0].numpy(), gain, taped=True)
             if trajectory and np.abs(trajectory.seen).max() < bound:

@@ -15,6 +15,8 @@ from bench_core.rollout import EULER, Rollout, Units, typical_rates
 
 _SUBSTEPS = 5
 """Euler steps per frame where the problem states none."""
+_HELD_OUT_PARTS = 10
+"""One in so many frames is held out (Appendix C). They are the last, so that the error on them tests a forecast."""
 
 
 @contextmanager
@@ -33,12 +35,25 @@ def running(context: Context) -> Iterator[None]:
 
 
 class Task:
+    """A problem in reduced units, cut into the network's Euler steps. `threads` share the kernel's sweeps.
+
+    For example:
+
+        task = Task(problem)
+        network = PeRCNN(task, InitialStateGenerator(task), PiBlock(task, 5, 3, 16))
+        task.loss(*network(), eta=0.01, frames=task.training_frames).backward()
+    """
+
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         self.units = Units.of(problem.measurements)
         self.measurements = measurements = self.units.reduce(problem.measurements)
         self.names, self.refine = problem.fields, problem.refine or 1
         self.grid = measurements.grid.refined(self.refine)
+        """The fine grid."""
+        self.at_sensors = (slice(None, None, self.refine),) * self.grid.ndim
+        """Indexes the fine grid's axes at the sensors."""
         self.smooth = smoothed(measurements, estimate_noise(measurements))
+        """The measurements with less noise. They set scales and prescribed edges, and are never fitted."""
         self.diffusing = [f for f in self.names if diffusion(f, self.grid.ndim) in problem.known.get(f, ())]
         used = {term.derivative.operator for term in problem.library.all_terms if term.derivative}
         self.operators = tuple(sorted(used))
@@ -48,9 +63,10 @@ class Task:
         self.rollout = Rollout(measurements, operators, self.refine, step, EULER, edges=edges, threads=threads)
         self.frames = len(measurements.t)
         self._rollouts: dict[int, Rollout] = {}
-        self.training_frames = self.frames - max(1, round(self.frames / 10))
-        """The last tenth of the frames is held out."""
+        self.training_frames = self.frames - max(1, round(self.frames / _HELD_OUT_PARTS))
+        """How many of the `frames` are not held out."""
         self.values = torch.tensor(measurements.values, dtype=torch.float32)
+        """The measurements, as (frame, field, x[, y])."""
         self.interpolated = torch.tensor(
             measurements.resampled(measurements.t[:1], self.grid).values, dtype=torch.float32
         )
@@ -72,6 +88,24 @@ class Task:
         return np.asarray(self.measurements.t[0] + np.r_[0, np.cumsum(self.rollout.steps.size)])
 
     @cached_property
+    def arrivals(self) -> list[int]:
+        """The number of Euler steps to each frame."""
+        return [int(n) for n in np.flatnonzero(np.diff(self.rollout.steps.frame, prepend=-1))]
+
+    @property
+    def evolving(self) -> np.ndarray:
+        """(x[, y]): false on the rim of the fine grid that a `data` boundary prescribes."""
+        return self.rollout.evolving
+
+    def prescribed(self, frames: int) -> np.ndarray | None:
+        """(step, field, x[, y]): what the rim holds at `times`, over the first frames. None if there is no rim."""
+        rollout = self.rollout_over(frames)
+        if rollout.edges is None:
+            return None
+        given = Fields(rollout.measurements.t, self.grid, self.names, rollout.edges)
+        return given.resampled(self.times[: len(rollout.steps.size) + 1], self.grid).values
+
+    @cached_property
     def rates(self) -> np.ndarray:
         """Each field's typical rate of change."""
         return np.array(list(typical_rates(self.smooth).values()))
@@ -82,7 +116,7 @@ class Task:
         return torch.mean((part - self.values[start : start + len(part)].to(seen)) ** 2)
 
     def loss(self, seen: Tensor, initial: Tensor, eta: float, frames: int) -> Tensor:
-        """The paper's loss over the first `frames` frames."""
+        """Equation 5 over the first `frames` frames: MSE(seen - measured) + η MSE(initial - interpolated)."""
         return self.misfit(seen, 0, frames) + eta * torch.mean((initial - self.interpolated.to(initial)) ** 2)
 
     def fields(self, states: np.ndarray) -> Fields:

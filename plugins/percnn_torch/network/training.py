@@ -9,6 +9,11 @@ from torch.nn.utils import parameters_to_vector
 
 from bench_core.regression import lbfgs
 
+_MEMORY = 30
+"""Pairs that L-BFGS keeps. They cost little beside a rollout, so this is more than the usual ten."""
+_PATIENCE = 10
+"""Steps over which progress is judged, since a single one may gain little by chance."""
+
 
 def assign(parameters: Sequence[Tensor], values: np.ndarray) -> None:
     with torch.no_grad():
@@ -31,8 +36,9 @@ def minimise(
 ) -> list[float]:
     """Leave `parameters` at the lowest loss found, and return the losses on the way.
 
-    `precondition` applies a rough inverse Hessian to the flattened gradient. A loss that is not finite is a rejected
-    step. It stops early when ten steps gain less than the share `tolerance`.
+    It is L-BFGS (Liu and Nocedal 1989). `precondition` applies a rough inverse Hessian to the gradient, flattened to
+    (weight,). A loss that is not finite is a rejected step. It stops early when `_PATIENCE` steps gain less than the
+    share `tolerance`.
     """
 
     def evaluate(x: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
@@ -42,9 +48,9 @@ def minimise(
         return number, lambda: flattened(torch.autograd.grad(value, parameters, materialize_grads=True))
 
     def settled(values: list[float]) -> bool:
-        return len(values) > 10 and values[-11] - values[-1] < tolerance * values[-1]
+        return len(values) > _PATIENCE and values[-1 - _PATIENCE] - values[-1] < tolerance * values[-1]
 
     with np.errstate(over="ignore", invalid="ignore"):
-        best, values = lbfgs(evaluate, flattened(parameters), precondition, iterations, settled, memory=30)
+        best, values = lbfgs(evaluate, flattened(parameters), precondition, iterations, settled, memory=_MEMORY)
     assign(parameters, best)
     return values

@@ -17,7 +17,9 @@ from bench_core import Context, write_atomically
 from percnn_torch.network import PeRCNN
 
 _DECAY, _DECAY_EVERY = 0.97, 200
+"""The authors' schedule: the learning rate falls to 97% every 200 iterations."""
 _CHECKPOINT_SECONDS = 60
+"""The most work that an interruption loses. Writing takes a negligible share of it."""
 
 
 def train_with_adam(
@@ -31,6 +33,7 @@ def train_with_adam(
 ) -> dict[str, list[float]]:
     """Train on each share of the frames in turn, and keep the weights that do best on the held-out frames.
 
+    Adam (Kingma and Ba 2015) lowers the loss of Equation 5, and the hold-out is that of Appendix C.
     Without `hold_out` all frames are trained on, and the lowest loss decides. Returns the learning curves.
     """
     task, optimiser = network.task, torch.optim.Adam(network.parameters(), learning_rate)

@@ -11,6 +11,13 @@ from bench_core.rollout import Monomial
 from percnn_torch.network import InitialStateGenerator, Task, generator_metric, minimise
 from percnn_torch.network.fused import fused_rollout
 
+_PRECONDITIONER_DAMPING = 1e-10
+"""Lets the curvature be inverted where terms are collinear on the data, and is too small to matter elsewhere."""
+_SETTLED = 3e-4
+"""A joint fit ends when ten steps gain less than this share. By then it mostly fits the generator to the noise."""
+_LEAST_MOVE = 1e-6
+"""Added to the probe of the initial state, which would vanish for a constant field."""
+
 
 class PolynomialBlock(nn.Module):
     """A rate that is a sum of given terms. Each coefficient is a trainable value times its `unit`."""
@@ -28,7 +35,7 @@ class PolynomialBlock(nn.Module):
 
 
 class Trainer:
-    """Lowers the paper's loss on the first `frames` frames, plus `ridge` times the squared coefficients."""
+    """Lowers the loss of Equation 5 on the first `frames` frames, plus `ridge` times the squared coefficients."""
 
     def __init__(
         self,
@@ -46,7 +53,11 @@ class Trainer:
     def normal_equations(
         self, coefficients: np.ndarray, gain: float | np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Half the Gauss-Newton Hessian by the coefficients, and minus half the gradient."""
+        """Half the Gauss-Newton Hessian by the coefficients, and minus half the gradient.
+
+        A = J Jᵀ / n + diag(ridge) is (term, term), and b = J r / n - ridge c is (term,), for the tangents J (term, n)
+        and the n residuals r. None if the rollout blows up.
+        """
         trajectory = self.rollout.run(self.block.terms, coefficients, self.generator().detach()[0].numpy(), gain)
         if trajectory is None:
             return None
@@ -65,6 +76,7 @@ class Trainer:
 
     @torch.no_grad()
     def fit_coefficients(self, gain: float | np.ndarray, iterations: int) -> None:
+        """Levenberg-Marquardt steps on the coefficients, with the initial state held."""
         initial = self.generator()
         best, losses = levenberg_marquardt(
             lambda x: self.loss(torch.tensor(x), initial, gain).item(),
@@ -76,19 +88,22 @@ class Trainer:
         self.losses += [loss for loss in losses if np.isfinite(loss)]
 
     def fit_jointly(self, gain: float | np.ndarray, iterations: int) -> bool:
-        """False, and nothing changes, if the rollout blows up under this gain."""
+        """L-BFGS steps on coefficients and generator, each preconditioned by its own Gauss-Newton matrix.
+
+        False, and nothing changes, if the rollout blows up under this gain.
+        """
         count = len(self.block.terms)
         normal = self.normal_equations(self.block.values.detach().numpy(), gain)
         if normal is None:
             return False
-        covariance, metric = solve_scaled(2 * normal[0], np.eye(count), 1e-10), generator_metric(self.generator)
-        weight = self.eta + self._state_weight(gain)
+        covariance = solve_scaled(2 * normal[0], np.eye(count), _PRECONDITIONER_DAMPING)
+        metric, weight = generator_metric(self.generator), self.eta + self._state_weight(gain)
         self.losses += minimise(
             lambda: self.loss(self.block.values, self.generator(), gain),
             [self.block.values, *self.generator.parameters()],
             iterations,
             lambda gradient: np.r_[covariance @ gradient[:count], metric(gradient[count:]) / weight],
-            tolerance=3e-4,
+            tolerance=_SETTLED,
         )
         return True
 
@@ -98,5 +113,5 @@ class Trainer:
         initial = self.generator().numpy()
         trajectory = self.rollout.run(self.block.terms, self.block.values.numpy(), initial[0], gain)
         assert trajectory is not None
-        move = initial - initial.mean(tuple(range(2, initial.ndim)), keepdims=True) + 1e-6
+        move = initial - initial.mean(tuple(range(2, initial.ndim)), keepdims=True) + _LEAST_MOVE
         return float(np.mean(trajectory.tangents([None], move) ** 2) / np.mean(move**2))

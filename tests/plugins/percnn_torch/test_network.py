@@ -7,8 +7,8 @@ import torch
 
 from bench_core import Derivative, Fields, Grid, Library, Problem, differentiate, diffusion
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain
-from percnn_torch.recipe.realising import realise
-from percnn_torch.recipe.stages import formula
+from percnn_torch.recipe.factorisation import factorise
+from percnn_torch.recipe.reconstruction import formula
 
 
 def make_task(ndim=2, boundary="periodic", refine=2):
@@ -114,5 +114,5 @@ def test_the_highway_is_bounded_by_eulers_stability_limit():
 def test_weights_are_found_for_any_polynomial_in_the_blocks_family():
     network = make_network(make_task(), 5, 3, 16, "stencils")
     target = 0.01 * np.random.default_rng(0).normal(size=len(network.polynomial()[0]))
-    realise(network, target, np.eye(len(target)))
+    factorise(network, target, np.eye(len(target)))
     np.testing.assert_allclose(network.polynomial()[1].detach(), target, atol=1e-6)

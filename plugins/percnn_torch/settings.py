@@ -1,10 +1,10 @@
-"""The parts of `percnn` and their settings."""
+"""The settings of stages one and three. The paper's sizes and rates are in its Appendix C."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bench_core import Context, Discovery, Problem, Reconstruction, Reconstructor, Refiner
+from bench_core import Reconstructor, Refiner
 
 Optimiser = Literal["second-order", "adam"]
 _OPTIMISER: Any = Field("second-order", description="Nudged Gauss-Newton and L-BFGS steps, or the paper's Adam")
@@ -12,14 +12,13 @@ _ETA = Field(0.01, ge=0, description="The weight of the initial state's distance
 _PRETRAINING = Field(200, ge=5, description="Iterations that fit the initial state generator to the interpolation")
 
 
-class PiBlockNetwork(Reconstructor):
-    """Stage one: trains the recurrent network on the measurements, and rolls it out on the fine grid."""
+class NetworkSettings(Reconstructor):
+    """Of the network and its training."""
 
     budgets: ClassVar = {
         "quick": {"iterations": 30, "pretraining": 50},
         "paper": {"filters": "free", "optimiser": "adam", "iterations": 15_000},
     }
-    requires = ("torch", "numba")
 
     kernel_size: int = Field(5, ge=1, description="The width of the Π-block's filters; odd")
     layers: int = Field(3, ge=1, le=5, description="Parallel convolutions, and so the degree of the product")
@@ -54,34 +53,17 @@ class PiBlockNetwork(Reconstructor):
             raise ValueError("frozen derivative filters need a kernel_size of 5 or more")
         return self
 
-    def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
-        from percnn_torch.network import running
-        from percnn_torch.recipe.stages import reconstruct
 
-        with running(context):
-            return reconstruct(problem, context, self)
-
-
-class FineTuning(Refiner):
-    """Stage three: fits the found equation's coefficients to all measurements."""
+class TuningSettings(Refiner):
+    """Of the fine-tuning."""
 
     budgets: ClassVar = {
         "quick": {"tuning_iterations": 20, "pretraining": 50},
         "paper": {"optimiser": "adam", "tuning_iterations": 1000},
     }
-    requires = ("torch", "numba")
 
     optimiser: Optimiser = _OPTIMISER
     eta: float = _ETA
     tuning_iterations: int = Field(100, ge=1, description="Fine-tuning iterations")
     tuning_rate: float = Field(5e-4, gt=0, description="Adam's first learning rate in fine-tuning")
     pretraining: int = _PRETRAINING
-
-    def refine(
-        self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context
-    ) -> Discovery:
-        from percnn_torch.network import running
-        from percnn_torch.recipe.stages import fine_tune
-
-        with running(context):
-            return fine_tune(problem, reconstruction, discovery.equation, context, self)

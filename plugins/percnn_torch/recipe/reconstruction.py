@@ -1,0 +1,84 @@
+"""Stage one, data reconstruction (Sections 3.2 and 3.4)."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from bench_core import Context, Equation, Problem, Reconstruction
+from bench_core.rollout import Monomial
+from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain, running
+from percnn_torch.recipe.adam import train_with_adam
+from percnn_torch.recipe.curriculum import train_network
+from percnn_torch.settings import NetworkSettings
+
+_MARGIN_PARTS = 10
+"""One in so many steps at either end is not regressed on: the generator's error decays at first, and the end is held
+out, and so extrapolated."""
+_EDGE_MARGIN = 4
+"""Two points may be given by the data, and the next two are differentiated with them."""
+
+
+@dataclass(eq=False, kw_only=True)
+class NetworkReconstruction(Reconstruction):
+    network: PeRCNN
+
+
+def reconstruct(problem: Problem, context: Context, settings: NetworkSettings) -> Reconstruction:
+    """Train the network on the loss of Equation 5, and give its state on the fine grid after every step."""
+    with running(context):
+        network, start = _starting_network(problem, context, settings)
+        if settings.optimiser == "adam":
+            network.to("cuda" if torch.cuda.is_available() else "cpu")
+            recipe = settings.iterations, settings.learning_rate, settings.eta, settings.horizons
+            history = train_with_adam(network, context, *recipe)
+            network.cpu()
+        else:
+            history = {"train": train_network(network, settings.eta, settings.iterations, start)}
+        fields = network.reconstruction()
+        margin = (max(1, len(fields.t) // _MARGIN_PARTS), _EDGE_MARGIN)
+        return NetworkReconstruction(fields, history, _details(network), margin, network=network)
+
+
+def _starting_network(
+    problem: Problem, context: Context, settings: NetworkSettings
+) -> tuple[PeRCNN, dict[Monomial, float] | None]:
+    """A new network with a pretrained generator. In a repeated round, the last one's network and equation."""
+    previous = context.previous
+    if previous and isinstance(previous.reconstruction, NetworkReconstruction):
+        task = previous.reconstruction.network.task
+        network = deepcopy(previous.reconstruction.network, {id(task): task})
+        return network, reduced_coefficients(task, previous.discovery.equation)
+    task = Task(problem, context.threads)
+    generator = InitialStateGenerator(task)
+    pretrain(generator, task.interpolated, settings.pretraining)
+    block = PiBlock(
+        task, settings.kernel_size, settings.layers, settings.channels, settings.filters, settings.wide_layers
+    )
+    return PeRCNN(task, generator, block, settings.highway), None
+
+
+@torch.no_grad()
+def _details(network: PeRCNN) -> dict[str, Any]:
+    seen, task = network()[0], network.task
+    errors = task.misfit(seen, 0, task.training_frames), task.misfit(seen, task.training_frames)
+    training, validation = (error.item() if error.isfinite() else None for error in errors)
+    details = {"training_error": training, "validation_error": validation}
+    return {**details, "formula": formula(network)} if network.fusable else details
+
+
+def formula(network: PeRCNN) -> dict[str, dict[str, float]]:
+    """The block and the highway multiplied out (Appendix J): each field's coefficients, in physical units."""
+    terms, values = network.polynomial()
+    expanded: dict[str, dict[str, float]] = {name: {} for name in network.task.names}
+    for (owner, factors), value in zip(terms, values.tolist(), strict=True):
+        name = "*".join(f"{f}^{n}" if (n := factors.count(f)) > 1 else str(f) for f in dict.fromkeys(factors)) or "1"
+        if value:
+            expanded[owner][name] = value * network.task.units.of_coefficient(owner, factors)
+    return expanded
+
+
+def reduced_coefficients(task: Task, equation: Equation) -> dict[Monomial, float]:
+    """An equation as a polynomial block holds it."""
+    return {(field, term.factors): c for (field, term), c in task.units.coefficients(equation).items()}
