@@ -1,19 +1,27 @@
-"""One loss and gradient of a Burgers rollout, on one core, four ways; and how the kernel's cost grows."""
+"""One loss and gradient of a Burgers rollout, on one core, four ways; the kernel's growth; release 1's kernel."""
 
+import json
+import os
+import shutil
+import subprocess
+import sys
 import tracemalloc
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 
 from bench_core import Context, Fields, Registry, clean_solution, make_problem
-from bench_core.rollout.rollout import Rollout
-from bench_core.rollout.schemes import MIDPOINT
+from bench_core.rollout import MIDPOINT, Rollout
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, running
 from percnn_torch.network.fused import fused_rollout
 
 SUBSTEPS = 2
+RELEASE_1 = "683a791"
+ROUNDS = 31
 
 
 @pytest.fixture(autouse=True)
@@ -44,8 +52,7 @@ def loss_and_gradient(predict, measurements, truth, initial):
 
 def fused(measurements, truth, initial, **options):
     rollout = Rollout(measurements, ("x", "y", "lap"), 2, measurements.t[1] / SUBSTEPS, MIDPOINT, **options)
-    terms = [(field, term.factors) for field, term in truth.flat]
-    return loss_and_gradient(lambda c, u: fused_rollout(rollout, terms, c, u), measurements, truth, initial)
+    return loss_and_gradient(lambda c, u: fused_rollout(rollout, list(truth.flat), c, u), measurements, truth, initial)
 
 
 def in_torch(measurements, truth, initial, compiled):
@@ -112,3 +119,50 @@ def test_more_points_or_frames(benchmark, burgers, tiles, frames):
     tracemalloc.stop()
     print(f"\n{tiles} tiles, {frames} frames: the kernel's arrays peak at {peak / 2**20:.0f} MB")
     assert peak < 1.3 * Rollout.tape_bytes + values.nbytes
+
+
+@pytest.fixture(scope="module")
+def both_kernels(checkout, tmp_path_factory):
+    """Asks release 1's kernel or today's to time a case. Each has a process of its own, on the same core."""
+    old = tmp_path_factory.mktemp("release-1")
+    archive = ["git", "archive", "-o", old / "tree.tar", RELEASE_1, "bench_core", "plugins"]
+    if not shutil.which("git") or subprocess.run(archive, cwd=checkout, capture_output=True).returncode:
+        pytest.skip(f"release 1 is commit {RELEASE_1}, which this checkout lacks")
+    subprocess.run(["tar", "xf", "tree.tar"], cwd=old, check=True)
+    versions = {"release 1": (old, "percnn_torch.kernel"), "today": (checkout, "bench_core.rollout")}
+    with ExitStack() as stack:
+        processes = {}
+        for version, (root, package) in versions.items():
+            paths = {"PYTHONPATH": f"{root}{os.pathsep}{root / 'plugins'}", "OPENBLAS_NUM_THREADS": "1"}
+            command = [sys.executable, Path(__file__).with_name("kernel_rounds.py"), package]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            processes[version] = stack.enter_context(subprocess.Popen(command, env=os.environ | paths, **pipes))
+            if hasattr(os, "sched_setaffinity"):
+                os.sched_setaffinity(processes[version].pid, [min(os.sched_getaffinity(0))])
+
+        def ask(version, *case):
+            print(json.dumps(case), file=processes[version].stdin, flush=True)
+            answer = json.loads(processes[version].stdout.readline())
+            assert Path(answer["file"]).is_relative_to(versions[version][0])
+            return answer
+
+        yield ask
+
+
+@pytest.mark.parametrize("sweep", ["adjoint", "tangents"])
+@pytest.mark.parametrize(("shape", "calls"), [((50, 50), 1), ((64,), 50)], ids=["plane", "line"])
+def test_beside_release_1(both_kernels, shape, calls, sweep):
+    """On the short line the sweeps take so little time that the checks of the arguments would show."""
+    versions = ["release 1", "today"]
+    old, new = (both_kernels(version, shape, sweep, 1)["gradient"] for version in versions)  # This compiles.
+    assert np.abs(old).min() > 0
+    np.testing.assert_allclose(new, old, rtol=1e-4)
+    seconds = {version: [] for version in versions}
+    for number in range(ROUNDS):
+        for version in versions[:: (-1) ** number]:
+            seconds[version].append(both_kernels(version, shape, sweep, calls)["seconds"])
+    low, ratio, high = np.percentile(np.divide(seconds["today"], seconds["release 1"]), [25, 50, 75])
+    print(
+        f"\n{shape} sensors, {sweep}: {1e3 * np.median(seconds['today']):.3g} ms of processor time,"
+        f" {ratio:.3f} times release 1's (quartiles {low:.3f} and {high:.3f})"
+    )
