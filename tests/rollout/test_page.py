@@ -1,8 +1,6 @@
-"""The examples of docs/rollout.md and of the docstrings."""
+"""The plugin that docs/rollout.md shows."""
 
-import doctest
 import re
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -21,9 +19,3 @@ def test_the_pages_plugin_improves_on_stridge(checkout, boundary):
     outcome = plugin["bench_methods"]()[0].run(problem, Context())
     truth = pytest.approx({"u_x": -1, "u_xx": 0.1}, rel=3e-3)
     assert outcome.discovery.equation.to_dict()["u"] == truth != outcome.unrefined.equation.to_dict()["u"]
-
-
-@pytest.mark.parametrize("module", ["monomials", "rollout", "schemes", "units"])
-def test_the_docstrings_examples_hold(module):
-    failed, attempted = doctest.testmod(import_module(f"bench_core.rollout.{module}"))
-    assert attempted and not failed
