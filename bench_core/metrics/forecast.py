@@ -2,15 +2,17 @@
 
 import math
 import time
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from bench_core.datasets.definition import Dataset
+from bench_core.datasets.solution_cache import InitialValueProblem, cached_solution
 from bench_core.datasets.unseen_start import unseen_start
 from bench_core.equations.equation import Equation
 from bench_core.solvers.control import BlowUp
-from bench_core.solvers.runge_kutta import march
+from bench_core.solvers.runge_kutta import march, solve
 from bench_core.solvers.system import FirstOrderSystem
 
 _SUBSTEPS = (1, 4)
@@ -32,7 +34,7 @@ def forecast_error(found: Equation, dataset: Dataset, seconds: float = _SECONDS)
     """
     try:
         start = unseen_start(dataset)
-        truth = _frames(dataset.truth, dataset, start, _SUBSTEPS, math.inf, math.inf)
+        truth = _true_frames(dataset, start)
     except BlowUp as error:
         raise NoForecast("the true equation blows up from the forecast's start") from error
     try:
@@ -41,6 +43,14 @@ def forecast_error(found: Equation, dataset: Dataset, seconds: float = _SECONDS)
     except BlowUp:
         return math.inf
     return float(np.linalg.norm(forecast - truth) / np.linalg.norm(truth))
+
+
+def _true_frames(dataset: Dataset, start: np.ndarray) -> np.ndarray:
+    """Every cell of a dataset needs them, so they are cached if the dataset's own step will do."""
+    problem = InitialValueProblem(dataset.truth, dataset.grid, start, dataset.time.step, dataset.time.recorded, 0)
+    with suppress(BlowUp):
+        return cached_solution(problem, solve).values[:: dataset.sampling.time].copy()
+    return _frames(dataset.truth, dataset, start, _SUBSTEPS[1:], math.inf, math.inf)
 
 
 def _frames(
