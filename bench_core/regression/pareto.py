@@ -68,6 +68,12 @@ def pareto_choice(terms: ArrayLike, errors: ArrayLike, kappa: float | None = Non
     return ParetoChoice(int(np.argmin(misfits + kappa * price)), kappa, front)
 
 
+def front_members(choice: ParetoChoice, terms: ArrayLike, errors: ArrayLike) -> list[int]:
+    """Which of the candidates that `pareto_choice` was given each point of its front is."""
+    candidates = list(zip(np.asarray(terms).tolist(), np.asarray(errors).tolist(), strict=True))
+    return [candidates.index((point.terms, point.error)) for point in choice.front]
+
+
 def _knee(front: Sequence[FrontPoint]) -> FrontPoint:
     """The last sharp corner of a front that runs from the sparsest equation to the fullest.
 

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.regression.pareto import ParetoChoice, pareto_choice
+from bench_core.regression.pareto import ParetoChoice, front_members, pareto_choice
 
 HELD_OUT = 0.2
 """The share of the rows on which supports are scored: the 80/20 split of the method's authors."""
@@ -30,6 +30,8 @@ class SparseFit:
     """One for each column, zero for those that were dropped."""
     pareto: ParetoChoice
     """The κ that was given or chosen, and the front."""
+    supports: tuple[Support, ...] = ()
+    """The columns of each equation on the front."""
 
 
 def stridge(
@@ -98,9 +100,11 @@ def search(
         supports |= dict.fromkeys(_survivors(training, everything, len(known), strength))
     fits = np.array([_least_squares(training, support) for support in supports])
     errors = np.linalg.norm(fits @ held_out[:, :-1].T - held_out[:, -1], axis=1)
-    choice = pareto_choice(np.count_nonzero(fits, axis=1), errors / (np.linalg.norm(held_out[:, -1]) or 1), kappa)
+    candidates = np.count_nonzero(fits, axis=1), errors / (np.linalg.norm(held_out[:, -1]) or 1)
+    choice = pareto_choice(*candidates, kappa)
+    front = tuple(tuple(np.flatnonzero(fits[index]).tolist()) for index in front_members(choice, *candidates))
     coefficients = _least_squares(np.vstack([training, held_out]), list(supports)[choice.winner])
-    return SparseFit(coefficients * norms[-1] / norms[:-1], choice)
+    return SparseFit(coefficients * norms[-1] / norms[:-1], choice, front)
 
 
 def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float) -> Iterable[Support]:

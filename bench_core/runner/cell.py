@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, get_args
 
 from bench_core.datasets.definition import Dataset
@@ -36,6 +37,8 @@ class Cell:
     """The command that reproduces the cell, if `run` with its names does not."""
     source: str = ""
     """For an installed method, the name or absolute path by which the registry finds the dataset again."""
+    shared: Path | None = None
+    """A temporary folder in which cells keep their reconstructions for each other. It changes only their time."""
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.noise) and self.noise >= 0):

@@ -19,6 +19,7 @@ from bench_core.metrics import field_error, precision, recall, relative_l2, wors
 from bench_core.metrics.forecast import NoForecast, forecast_error
 from bench_core.runner.json_text import as_json
 from bench_core.runner.pictures import compacted, data_pictures, reconstruction_picture
+from bench_core.runner.sharing import shared
 from bench_core.spec.hooks import Metric
 from bench_core.spec.problem import Context
 from bench_core.spec.results import Outcome
@@ -43,7 +44,12 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
     random.seed(cell.seed)
     np.random.seed(cell.seed)
     measurements = deepcopy(problem.measurements)  # The method may change its own.
-    outcome = cell.configured.run(problem, context)
+    method = cell.configured
+    outcome = (
+        method.run(problem, context, shared(method.reconstructor, cell.shared))
+        if cell.shared
+        else method.run(problem, context)
+    )
     finished = time.monotonic()
 
     scores = _score(outcome, cell.dataset, clean, metrics)

@@ -1,7 +1,7 @@
 """A method is a reconstructor and a discoverer, optionally followed by a refinement."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, get_args
@@ -12,7 +12,7 @@ from bench_core.errors import InputError, Skip
 from bench_core.spec.capabilities import Capabilities, nearest_problem
 from bench_core.spec.parts import AsMeasured, Discoverer, Part, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
-from bench_core.spec.results import Outcome
+from bench_core.spec.results import Outcome, Reconstruction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +27,19 @@ class Method:
     notes: Mapping[str, str] = field(default_factory=dict)
     """For a budget, a footnote that the tables attach to this method."""
 
-    def run(self, problem: Problem, context: Context) -> Outcome:
-        """The paper's three stages, on the nearest problem that every part can take."""
+    def run(
+        self,
+        problem: Problem,
+        context: Context,
+        reconstruct: Callable[[Problem, Context], Reconstruction] | None = None,
+    ) -> Outcome:
+        """The paper's three stages, on the nearest problem that every part can take.
+
+        `reconstruct` stands in for the first.
+        """
         problem, concessions = self.nearest_problem(problem)
         for _ in range(self.refiner.rounds if self.refiner else 1):
-            reconstruction = self.reconstructor.reconstruct(problem, context)
+            reconstruction = (reconstruct or self.reconstructor.reconstruct)(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
             if self.refiner is None:
                 return Outcome(reconstruction, discovery, concessions=concessions)

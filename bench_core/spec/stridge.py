@@ -34,5 +34,5 @@ class Stridge(Discoverer):
             own = matrix.columns(field)
             fit = search(training[:, own], held_out[:, own], matrix.known(field), self.kappa, self.ridge)
             coefficients[field] = dict(zip(matrix.library[field], fit.coefficients, strict=True))
-            pareto[field] = fit.pareto.to_dict()
+            pareto[field] = fit.pareto.to_dict() | {"supports": matrix.names(field, fit.supports)}
         return Discovery(Equation(coefficients), details={"pareto": pareto})

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from bench_core.equations.equation import Equation
 from bench_core.regression.least_squares import solve_scaled
-from bench_core.regression.pareto import pareto_choice
+from bench_core.regression.pareto import front_members, pareto_choice
 from bench_core.regression.subsets import best_subsets
 from bench_core.spec.capabilities import POINTWISE
 from bench_core.spec.design_matrix import DesignMatrix
@@ -37,14 +37,16 @@ class Subsets(Discoverer):
             own, known = grams[:, matrix.columns(field)][:, :, matrix.columns(field)], matrix.known(field)
             total = own.sum(axis=0)
             found = best_subsets(total[:-1, :-1], total[:-1, -1], required=known, most=max(self.most_terms, len(known)))
-            subsets = sorted(map(sorted, found))
-            errors = [held_out_error(own, subset) for subset in subsets]
-            ranked = sorted(zip(errors, subsets, strict=True))  # So that the best of the largest sets the price.
-            choice = pareto_choice([len(subset) for _, subset in ranked], [error for error, _ in ranked], self.kappa)
-            chosen = ranked[choice.winner][1]
+            # Best first, so that the best of the largest sets the price of a term.
+            errors, subsets = zip(
+                *sorted((held_out_error(own, subset), subset) for subset in map(sorted, found)), strict=True
+            )
+            sizes = [len(subset) for subset in subsets]
+            choice = pareto_choice(sizes, errors, self.kappa)
+            chosen, front = subsets[choice.winner], [subsets[index] for index in front_members(choice, sizes, errors)]
             values = solve_scaled(total[np.ix_(chosen, chosen)], total[chosen, -1])
             coefficients[field] = {matrix.library[field][i]: value for i, value in zip(chosen, values, strict=True)}
-            pareto[field] = choice.to_dict()
+            pareto[field] = choice.to_dict() | {"supports": matrix.names(field, front)}
         return Discovery(Equation(coefficients), details={"pareto": pareto})
 
 

@@ -1,4 +1,4 @@
-"""The paper's further experiments. Each is a module with a function `run(lab)`, loaded only when it is needed."""
+"""Further experiments. Each is a module with a function `run(lab)`, loaded only when it is needed."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -30,5 +30,6 @@ _SUMMARIES = {
     "reynolds": "Burgers at a Reynolds number of 500",
     "interpret": "A trained Π-block expanded to a formula",
     "hyperparameters": "Hold-out selection of the network's hyperparameters",
+    "pairs": "Every reconstructor with every discoverer, and which stage loses a cell",
 }
 STUDIES: dict[str, Study] = {name: Study(name, summary) for name, summary in _SUMMARIES.items()}

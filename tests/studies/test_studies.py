@@ -156,3 +156,25 @@ def test_snapshots_show_every_method_that_reconstructs(pretend, registry):
     assert titles.count("error 2.00%") == 3 * (len(registry.methods) - 1)
     assert "weak-sindy" not in titles
     assert "weak-sindy" in result.notes[-1]
+
+
+def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend):
+    def change(cell):
+        truth = cell.dataset.truth.to_dict()
+        fronts = {field: {"supports": [["1"], list(terms)[::-1]]} for field, terms in truth.items()}
+        if cell.method.name == "pdenet-sr+stridge":
+            fronts["v"]["supports"].pop()
+        return {
+            "precision": 0.5,
+            "worst_term": 0.2,
+            "details": {"pareto": fronts} if "stridge" in cell.method.name else {},
+        }
+
+    result, lab = pretend("pairs", change)
+    assert {row["Discoverer"] for row in result.rows} == {"stridge", "subsets", "percnn", "percnn-plus", "weak-sindy"}
+    assert len(lab.cells) == 3 * (6 * 5 - 1)
+    assert result.notes[-1].endswith("fcnn-sr+percnn.")
+    column = "Truth on the front (diagnosis)"
+    assert only(result, System="burgers", Reconstructor="as measured", Discoverer="stridge")[column] == "yes"
+    assert only(result, System="burgers", Reconstructor="pdenet-sr", Discoverer="stridge")[column] == "no"
+    assert only(result, System="burgers", Reconstructor="percnn", Discoverer="percnn-plus")[column] is None
