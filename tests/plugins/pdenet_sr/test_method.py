@@ -43,9 +43,13 @@ def test_varying_coefficients_fit_what_constant_ones_cannot(problem_of):
 
 
 def test_learning_the_filters_fits_a_derivative_beyond_the_order(problem_of):
-    problem = problem_of({"u": drifting}, (24,), T, refine=1)
-    free, frozen = (run(problem, order=1, nodes=1, highway=False, learn_filters=on).details for on in (True, False))
-    assert free["training_error"] < 0.2 * frozen["training_error"]
+    """Rounding moves one run's error thirtyfold, so the best of three seeds is compared."""
+    problem, settings = problem_of({"u": drifting}, (24,), T, refine=1), {"order": 1, "nodes": 1, "highway": False}
+    free, frozen = (
+        min(run(problem, seed, learn_filters=on, **settings).details["training_error"] for seed in range(3))
+        for on in (True, False)
+    )
+    assert free < 0.2 * frozen
 
 
 def test_the_seed_decides_the_result_and_both_curves_are_kept(problem_of):
