@@ -13,11 +13,10 @@ from bench_core.domain.grid import Grid
 from bench_core.errors import InputError
 from bench_core.observations.gaps import fill_gaps
 from bench_core.observations.readers import read_arrays, read_file
-from bench_core.observations.readers.assembly import MIN_POINTS
-from bench_core.observations.readers.containers import open_file
+from bench_core.observations.readers.formats import open_file
 from bench_core.observations.readers.names import role_of
 from bench_core.observations.readers.options import Options
-from bench_core.observations.readers.spacing import even_spacing
+from bench_core.observations.readers.spacing import MIN_POINTS, even_spacing
 from bench_core.observations.readers.variables import Variable, from_memory
 from bench_core.regression.weak_form import Windows
 

@@ -18,7 +18,7 @@ from bench_core.equations.equation import Equation, left_side
 from bench_core.equations.terms import Term
 from bench_core.equations.typesetting import Notation, latex
 from bench_core.errors import InputError
-from bench_core.observations.readers.variables import MAX_VALUES
+from bench_core.observations.readers.limits import MAX_VALUES
 from bench_core.solvers.adaptive import integrate
 from bench_core.spec.results import Rival
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,6 +20,9 @@ _FEWEST_PER_FRAME = 4
 
 class ObservationOperator(ABC):
     """Where and when a run was measured."""
+
+    gridding: ClassVar[str] = "averaged at the nearest of"
+    """What `gridded` does to the values, in words that go before a number of points."""
 
     @abstractmethod
     def shape(self, fields: int) -> tuple[int, ...]:

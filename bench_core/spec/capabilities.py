@@ -105,8 +105,9 @@ def _on_a_grid(problem: Problem, takes: Capabilities) -> Narrowed:
         return None
     narrowed = _with(problem, [r if r.is_gridded else Run.of(r.gridded(), inputs=r.inputs) for r in problem.runs])
     points = " × ".join(map(str, narrowed.measurements.grid.shape))
+    how = next(run.operator.gridding for run in problem.runs if not run.is_gridded)
     return narrowed, (
-        f"needs a grid, so the values are averaged at the nearest of {points} points"
+        f"needs a grid, so the values are {how} {points} points"
         + ", without their uncertainties" * any(run.noise for run in problem.runs if not run.is_gridded)
     )
 

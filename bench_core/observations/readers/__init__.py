@@ -1,13 +1,12 @@
 """Reading measurements as people have them.
 
-A file becomes named arrays (`containers`, `text`), the arrays are matched to their coordinates (`layout`, or
-`long_form` for tables), and the result is checked and put in standard form (`assembly`). Every step adds to the
-notes whatever it decided.
+A file becomes named arrays (`formats`), the arrays are matched to their coordinates (`layout`, or `tables`), and the
+result is checked and put in standard form (`assembly`). Every step adds to the notes whatever it decided.
 """
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,15 +15,18 @@ from numpy.typing import ArrayLike
 from bench_core.domain.fields import Fields
 from bench_core.errors import InputError
 from bench_core.observations.readers.assembly import assemble
-from bench_core.observations.readers.containers import open_file
 from bench_core.observations.readers.coordinates import check_several_times
+from bench_core.observations.readers.formats import open_file
 from bench_core.observations.readers.layout import arrange
-from bench_core.observations.readers.long_form import is_long_form, pivot
-from bench_core.observations.readers.options import Options
-from bench_core.observations.readers.point_lists import as_columns
+from bench_core.observations.readers.options import Options, Spans
+from bench_core.observations.readers.tables.long_form import is_long_form, pivot
+from bench_core.observations.readers.tables.point_lists import as_columns
+from bench_core.observations.readers.times import in_unit
 from bench_core.observations.readers.variables import Variable, from_memory
+from bench_core.observations.runs import Observations
 
 if TYPE_CHECKING:
+    import numpy
     import xarray
 
 __all__ = ["Reading", "read_arrays", "read_file"]
@@ -36,6 +38,11 @@ class Reading:
 
     measurements: Fields
     notes: tuple[str, ...]
+    observations: Observations | None = None
+    """Set where fields on a grid cannot hold all that was read: scattered points, replicates, uncertainties or
+    several runs. `measurements` is then the nearest gridded form of the largest run."""
+    time_unit: str | None = None
+    """Such as `seconds` or `hours`, if the file or the caller gave one."""
 
 
 def read_file(
@@ -44,35 +51,56 @@ def read_file(
     axes: Sequence[str] | None = None,
     fields: Sequence[str] | None = None,
     boundary: str | None = None,
+    grid: Spans | None = None,
+    time_unit: str | None = None,
+    keep: Sequence[str] | None = None,
 ) -> Reading:
-    """Read an NPZ, MATLAB, HDF5, NetCDF, CSV or TSV file, told apart by content.
+    """Read a file of measurements, or a folder of numbered frames. The format is told by content.
 
-    `axes` gives the order of the arrays' axes, such as ("t", "y", "x"), and `fields` the arrays or columns to read.
-    `boundary` is periodic, zero-flux or data. Whatever is None is found from the file.
+    Each keyword takes the text of its option of `discover`, and whatever is None is found from the file.
+
+    - `axes`: the order of the arrays' axes, such as ("t", "y", "x").
+    - `fields`: the arrays or columns to read.
+    - `boundary`: periodic, zero-flux, fixed or data, perhaps by axis and side: "x=periodic,y=fixed:zero-flux".
+    - `grid`: each axis's first and last coordinate, in the array's order, such as {"t": (0, 1), "x": (1, 2)}.
+    - `time_unit`: the unit to give the times in, such as "hours".
+    - `keep`: the values of a mask or flag that mark good data, such as "qc=1:2"; or "all".
     """
-    options = Options.parse(axes, fields, boundary)
+    options = Options.parse(axes, fields, boundary, grid, time_unit, keep)
     notes: list[str] = []
     try:
         with open_file(Path(path).expanduser(), options, notes) as variables:
             return _read(variables, options, notes)
     except InputError as error:
         raise InputError(" ".join(f"{path}: {error}".splitlines())) from error
+    except MemoryError as error:
+        raise InputError(f"{path}: there is not enough memory to read it; crop or thin the data") from error
 
 
 def read_arrays(
-    arrays: "Mapping[str, ArrayLike] | xarray.Dataset",
+    arrays: "Mapping[str, ArrayLike] | xarray.Dataset | numpy.ndarray",
     *,
     axes: Sequence[str] | None = None,
     fields: Sequence[str] | None = None,
     boundary: str | None = None,
+    grid: Spans | None = None,
+    time_unit: str | None = None,
+    keep: Sequence[str] | None = None,
 ) -> Reading:
-    """Like `read_file`, for named arrays or an xarray dataset. They are copied, never changed."""
-    return _read(from_memory(arrays), Options.parse(axes, fields, boundary), [])
+    """Like `read_file`, for named arrays, an xarray dataset, or one array with `grid`. They are never changed."""
+    return _read(from_memory(arrays), Options.parse(axes, fields, boundary, grid, time_unit, keep), [])
 
 
 def _read(variables: list[Variable], options: Options, notes: list[str]) -> Reading:
     check_several_times(variables, options)
-    variables = as_columns(variables, options, notes)
-    lay_out = pivot if is_long_form(variables) else arrange
-    measurements = assemble(lay_out(variables, options, notes), options, notes)
-    return Reading(measurements, tuple(dict.fromkeys(" ".join(note.split()) for note in notes)))
+    columns = as_columns(variables, options, notes)
+    layouts = pivot(columns, options, notes) if is_long_form(columns) else [arrange(columns, options, notes)]
+    notes += [remark for variable in variables for remark in variable.remarks]
+    runs = []
+    for samples in layouts:
+        time, unit = in_unit(samples.axes[0], options.time_unit, notes)
+        runs.append(assemble(replace(samples, axes=[time, *samples.axes[1:]]), options, notes))
+    observations = Observations(tuple(runs))
+    plain = len(runs) == 1 and runs[0].is_gridded and runs[0].noise is None
+    lines = tuple(dict.fromkeys(" ".join(note.split()) for note in notes))
+    return Reading(observations.largest.gridded(), lines, None if plain else observations, unit)

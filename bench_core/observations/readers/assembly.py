@@ -1,119 +1,97 @@
 """Checks fields that have their axes in order, and puts them in standard form."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.errors import InputError
+from bench_core.observations.operators import AtPoints, OnGrid
 from bench_core.observations.readers.boundary import settle_boundary
-from bench_core.observations.readers.names import LETTERS, MAX_FIELDS, identifiers, listed
+from bench_core.observations.readers.field_values import check_variation, real_values
+from bench_core.observations.readers.limits import check_size
+from bench_core.observations.readers.names import SPACE, listed
 from bench_core.observations.readers.options import Options
-from bench_core.observations.readers.spacing import even_spacing
+from bench_core.observations.readers.samples import Axis, Samples
+from bench_core.observations.readers.scatter import noise_model, rows_of, scattered_run
+from bench_core.observations.readers.spacing import MIN_POINTS, lattice
+from bench_core.observations.readers.times import check_frames, evened, unwritten_frames
+from bench_core.observations.runs import Run
 
-MIN_FRAMES = 5
-MIN_POINTS = 5
-_NEGLIGIBLE_IMAGINARY = 1e-4
-# What loggers write for a missing value. The last is NetCDF's, for values that were never written.
-_MARKERS = (-999.0, -999.9, -9999.0, -99999.0, -32768.0, 9999.0, 99999.0, 1e20, -1e30, 1e30, 9.96921e36)
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """A coordinate as the file has it, under the file's name for it."""
-
-    name: str
-    points: np.ndarray
-    unit: str = ""
-
-    def described(self, role: str, points: np.ndarray) -> str:
-        source = "" if self.name == role else f" (from {self.name})"
-        return f"{role}{source}: {len(points)} {'frames' if role == 't' else 'points'}, " + " ".join(
-            f"{points[0]:.6g} to {points[-1]:.6g} {self.unit}".split()
-        )
+# Below, `values` has the axes (layer, t, field, space). The layers are the replicates, and then their deviations.
+_TIME, _FIELD, _SPACE = 1, 2, 3
 
 
-@dataclass(frozen=True, eq=False)
-class Gridded:
-    """Labelled fields with the axes (t, x) or (t, x, y)."""
+def assemble(data: Samples, options: Options, notes: list[str]) -> Run:
+    names, values, copies = real_values(data, bool(options.fields), notes)
+    if data.scattered:
+        return scattered_run(names, data.axes, values, copies, options, notes)
 
-    axes: list[Axis]
-    fields: list[tuple[str, np.ndarray]]
-
-
-def assemble(data: Gridded, options: Options, notes: list[str]) -> Fields:
-    names, parts = _real_fields(data.fields, bool(options.fields), notes)
-    values = np.stack(parts, axis=1, dtype=np.float64)
-    for index, name in enumerate(names):
-        _mark_gaps(name, values[:, index], notes)
-
-    coordinates = []
-    for position, axis in zip((0, 2, 3), data.axes, strict=False):
+    values, t = _measured_frames(values, copies, data.axes[0], notes)
+    axes = [replace(data.axes[0], points=t), *data.axes[1:]]
+    for index, axis in enumerate(axes):
         points, order = _ascending(axis, notes)
-        coordinates.append(points)
-        values = values if order is None else values.take(order, position)
-    t, *space = coordinates
-    empty = np.isnan(values).all(axis=tuple(range(1, values.ndim)))
+        axes[index] = replace(axis, points=points)
+        values = values if order is None else values.take(order, _SPACE + index - 1 if index else _TIME)
+    check_frames(len(t))
+    axes[0] = replace(axes[0], points=evened(axes[0], notes))
+    for axis in axes[1:]:
+        if len(axis.points) < MIN_POINTS:
+            raise InputError(
+                f"too few points: {axis.name} has {len(axis.points)}, and at least {MIN_POINTS} are needed"
+            )
+    lattices = [found for axis in axes[1:] if (found := lattice(axis.points))]
+    if len(lattices) < len(axes) - 1:
+        return scattered_run(names, *rows_of(axes, values, copies), copies, options, notes, described=True)
+    origin, spacing, indices = zip(*lattices, strict=True)
+    values = _spread(values, axes[1:], indices, notes)
+
+    mean = values[0] if copies == 1 else _mean(values[:copies])
+    check_variation(names, mean)
+    boundary, repeating, verdict = settle_boundary(mean, origin, spacing, options.boundary, data.boundary)
+    for axis_index in repeating:
+        lined_up = np.moveaxis(values, _SPACE + axis_index, 0)
+        np.copyto(lined_up[0], lined_up[-1], where=np.isnan(lined_up[0]))
+        values = np.moveaxis(lined_up[:-1], 0, _SPACE + axis_index)
+    grid = Grid(values.shape[_SPACE:], spacing, origin, boundary)
+    for role, axis, points, step in zip(SPACE, axes[1:], grid.coordinates, spacing, strict=False):
+        notes.append(f"{axis.described(role, points)}, step {step:.6g}.")
+    if gaps := int(np.isnan(values[:copies]).sum()):
+        notes.append(f"Gaps: {gaps:,} of {values[:copies].size:,} values are missing.")
+    notes.append(verdict)
+    return _run(names, axes[0].points, grid, values, copies, notes)
+
+
+def _run(names: tuple[str, ...], t: np.ndarray, grid: Grid, values: np.ndarray, copies: int, notes: list[str]) -> Run:
+    if copies == 1:
+        measured = np.ascontiguousarray(values[0])
+        noise = noise_model(names, measured, values[1], notes) if len(values) > 1 else None
+        return Run(names, measured, OnGrid(t, grid), grid, noise)
+    notes.append(f"There are up to {copies} replicates of each value. Methods that need a grid are given their mean.")
+    axes, rows = rows_of([Axis("", points) for points in (t, *grid.coordinates)], values, copies)
+    times, *places = (np.tile(axis.points, copies) for axis in axes)
+    measured, deviations = (part.reshape(-1, len(names)) for part in (rows[:copies], rows[copies:]))
+    known = np.isfinite(measured).any(axis=1)
+    noise = noise_model(names, measured[known], deviations[known], notes) if deviations.size else None
+    return Run(names, measured[known], AtPoints(times[known], np.column_stack(places)[known]), grid, noise)
+
+
+def _mean(replicates: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(replicates, axis=0) / np.isfinite(replicates).sum(axis=0)
+
+
+def _measured_frames(values: np.ndarray, copies: int, time: Axis, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Without the frames that hold nothing. This comes first, since their times may never have been written either."""
+    t = time.points.astype(np.float64)
+    empty = np.isnan(values[:copies]).all(axis=(0, *range(_FIELD, values.ndim)))
     if empty.any():
         notes.append(f"Gaps: dropped the frames that hold no value, at t = {listed(f'{s:.6g}' for s in t[empty])}.")
-        t, values = t[~empty], values[~empty]
-    if len(t) < MIN_FRAMES:
-        raise InputError(f"too few frames: there are {len(t)}, and at least {MIN_FRAMES} are needed")
-    t = _times(data.axes[0], t, notes)
-    origin, spacing = zip(*map(_uniform, data.axes[1:], space), strict=True)
-    _check_variation(names, values)
-
-    kind, values, verdict = settle_boundary(values, origin, spacing, options.boundary)
-    grid = Grid(values.shape[2:], spacing, origin, kind)
-    for role, axis, points, step in zip("xy", data.axes[1:], grid.coordinates, spacing, strict=False):
-        notes.append(f"{axis.described(role, points)}, step {step:.6g}.")
-    if gaps := int(np.isnan(values).sum()):
-        notes.append(f"Gaps: {gaps:,} of {values.size:,} values are missing.")
-    notes.append(verdict)
-    return Fields(t, grid, names, np.ascontiguousarray(values))
-
-
-def _real_fields(
-    fields: list[tuple[str, np.ndarray]], keep_order: bool, notes: list[str]
-) -> tuple[tuple[str, ...], list[np.ndarray]]:
-    labels: list[str] = []
-    sources, parts = [], []
-    for label, values in fields:
-        if np.iscomplexobj(values):
-            known = values[np.isfinite(values)]
-            imaginary = np.abs(known.imag).max(initial=0)
-            if imaginary > _NEGLIGIBLE_IMAGINARY * np.abs(known - known.real[:1]).max(initial=0):
-                labels += LETTERS[:2] if len(fields) == 1 else [f"re_{label}", f"im_{label}"]
-                sources += [f"the real part of {label}", f"the imaginary part of {label}"]
-                parts += [np.where(np.isfinite(values), part, np.nan) for part in (values.real, values.imag)]
-                continue
-            notes.append(f"{label} is stored as complex; its imaginary part, at most {imaginary:.1g}, was dropped.")
-        labels.append(label)
-        sources.append(label)
-        parts.append(values.real)
-    if len(parts) > MAX_FIELDS:
-        raise InputError(f"there are {len(parts)} fields ({listed(sources)}); choose one to three with --fields")
-    named = list(zip(identifiers(labels), sources, parts, strict=True))
-    if not keep_order and all(name in LETTERS for name, _, _ in named):
-        named.sort(key=lambda entry: entry[0])
-    notes.append(f"Fields: {listed(name if name == source else f'{name} is {source}' for name, source, _ in named)}.")
-    return tuple(name for name, _, _ in named), [part for _, _, part in named]
-
-
-def _mark_gaps(name: str, values: np.ndarray, notes: list[str]) -> None:
-    """Turns into NaN what cannot be a measurement: infinities, and a usual marker far from all other values."""
-    if (infinite := np.isinf(values)).any():
-        notes.append(f"Gaps: {infinite.sum():,} infinite values of {name} are taken as missing.")
-        values[infinite] = np.nan
-    if np.isnan(values).all():
-        raise InputError(f"the field {name} holds no values")
-    for extreme in (np.nanmin(values), np.nanmax(values)):
-        if np.isclose(extreme, _MARKERS, rtol=1e-6).any():
-            rest = values[np.isfinite(values) & (values != extreme)]
-            if rest.size and np.abs(rest - extreme).min() > 3 * np.ptp(rest) > 0:
-                notes.append(f"Gaps: {extreme:g} lies far from all other values of {name}, and is taken as missing.")
-                values[values == extreme] = np.nan
+        t, values = t[~empty], values[:, ~empty]
+    if count := unwritten_frames(values[0], t):
+        notes.append(f"Gaps: dropped the last {count} frames, which are all zero, as if they had never been written.")
+        t, values = t[:-count], values[:, :-count]
+    return values, t
 
 
 def _ascending(axis: Axis, notes: list[str]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -132,42 +110,15 @@ def _ascending(axis: Axis, notes: list[str]) -> tuple[np.ndarray, np.ndarray | N
     return points[order], order
 
 
-def _times(axis: Axis, t: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The times, freed of rounding where they are even but for missing frames."""
-    steps = np.diff(t)
-    multiples = np.rint(steps / steps[steps < 1.5 * steps.min()].mean())
-    counts = np.concatenate([[0], multiples.cumsum()])
-    even = even_spacing(t, counts, slack=1e-4) if counts[-1] < 10 * len(t) else None
-    if even is None:
-        notes.append(f"{axis.described('t', t)}, uneven steps of {steps.min():.6g} to {steps.max():.6g}.")
-        return t
-    origin, step = even
-    moved = np.abs(origin + step * counts - t).max() / step
-    rounded = f" (evened out by up to {moved:.1%} of a step, taken as rounding)" if moved > 1e-3 else ""
-    notes.append(f"{axis.described('t', t)}, step {step:.6g}{rounded}.")
-    if missing := int(counts[-1]) + 1 - len(t):
-        notes.append(f"Gaps: {missing} of {missing + len(t)} evenly spaced frames are missing.")
-    return t if moved < 1e-9 else origin + step * counts
-
-
-def _uniform(axis: Axis, points: np.ndarray) -> tuple[float, float]:
-    if len(points) < MIN_POINTS:
-        raise InputError(f"too few points: {axis.name} has {len(points)}, and at least {MIN_POINTS} are needed")
-    even = even_spacing(points, np.arange(len(points)), slack=1e-2)
-    if even is None:
-        steps = np.diff(points)
-        raise InputError(
-            f"the spatial grid is uneven: the steps of {axis.name} go from {steps.min():.6g} to {steps.max():.6g} "
-            f"(after {points[steps.argmax()]:.6g}); interpolate to even steps, or give missing points as NaN"
-        )
-    return even
-
-
-def _check_variation(names: tuple[str, ...], values: np.ndarray) -> None:
-    for index, name in enumerate(names):
-        low, high = np.nanmin(values[:, index]), np.nanmax(values[:, index])
-        if high - low <= 1e-14 * abs(high):
-            advice = "; leave it out with --fields" if len(names) > 1 else ""
-            raise InputError(f"the field {name} is constant ({high:g}), so it shows no equation{advice}")
-    if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
-        raise InputError("the fields are constant in time, so they show no equation")
+def _spread(values: np.ndarray, axes: list[Axis], indices: tuple[np.ndarray, ...], notes: list[str]) -> np.ndarray:
+    """With gaps at the points that an otherwise even grid lacks."""
+    shape = (*values.shape[:_SPACE], *(int(index[-1]) + 1 for index in indices))
+    if shape == values.shape:
+        return values
+    check_size(int(np.prod(shape)), "the fields on an even grid")
+    for axis, count in zip(axes, shape[_SPACE:], strict=True):
+        if count > len(axis.points):
+            notes.append(f"Gaps: {axis.name} lacks {count - len(axis.points)} of {count} evenly spaced points.")
+    spread = np.full(shape, np.nan)
+    spread[np.ix_(*map(np.arange, shape[:_SPACE]), *indices)] = values
+    return spread

@@ -2,52 +2,80 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from bench_core.domain.boundaries import Boundary
+from bench_core.domain.boundaries import Periodic, boundary_text, parse_boundary
+from bench_core.observations.noise import noise_along
+from bench_core.observations.readers.names import SPACE
 from bench_core.observations.readers.seams import are_copies, binned, evidence_for_shared, mismatch, rms
 
 _MIN_POINTS = 8
 _DECISIVE = 4.0  # standard errors
+# By the number of space axes: the most frames, and points along each other axis, that are kept after averaging.
+_SIZES = {1: (256, 1), 2: (48, 24), 3: (24, 8)}
 
 
 def settle_boundary(
-    values: np.ndarray, origin: Sequence[float], spacing: Sequence[float], given: Boundary | None
-) -> tuple[Boundary, np.ndarray, str]:
-    """The kind of boundary, the values without a repeated end point, and the line that says so."""
-    if given in ("zero-flux", "data"):
-        return given, values, f"Boundary: {given}, as given."
-    axes = {name: _lines(values, 2 + axis) for axis, name in enumerate("xy"[: len(spacing)])}
-    joints = {name: _joints(fields) for name, fields in axes.items()}
-    if given or all(joints.values()):
-        verdict = "Boundary: periodic, as given." if given else "Boundary: periodic, detected: opposite edges join."
-        for axis, (name, fields) in enumerate(axes.items()):
-            if not joints[name]:
-                verdict += f" But the data do not join smoothly along {name}."
-            if _repeats(fields, joints[name], spacing[axis]):
-                verdict += f" The last point of {name} repeats the first, and was dropped."
-                lined_up = np.moveaxis(values, 2 + axis, 0)
-                np.copyto(lined_up[0], lined_up[-1], where=np.isnan(lined_up[0]))
-                values = np.moveaxis(lined_up[:-1], 0, 2 + axis)
-        return "periodic", values, verdict
-    if all(map(_has_walls, axes.values(), origin, spacing)):
-        return "zero-flux", values, "Boundary: zero-flux, detected: the fields are level at every edge."
-    cause = "the edges neither join nor are all level"
-    if periodic := [name for name in axes if joints[name]]:
-        cause = f"only {periodic[0]} looks periodic"
-    return "data", values, f"Boundary: data, detected: {cause}, so the values there come from the measurements."
+    values: np.ndarray, origin: Sequence[float], spacing: Sequence[float], given: str | None, stated: str | None = None
+) -> tuple[str, list[int], str]:
+    """The boundary, the space axes whose last point repeats the first, and the line that says so.
+
+    `values` has the axes (t, field, space). The axes of which `given` says nothing share one detected kind.
+    """
+    names = SPACE[: len(spacing)]
+    if stated and not given:
+        return stated, [], f"Boundary: {stated}, from the grid that the file describes."
+
+    @cache
+    def lines(axis: int) -> list[np.ndarray]:
+        return _lines(values, 2 + axis)
+
+    @cache
+    def joints(axis: int) -> list[bool]:
+        return _joints(lines(axis))
+
+    # An axis is open if its conditions depend on the default.
+    one, other = (parse_boundary(given or default, names, default) for default in ("data", "periodic"))
+    unsaid = [axis for axis in range(len(names)) if one[axis] != other[axis]]
+    if all(map(joints, unsaid)):
+        kind, cause = "periodic", "opposite edges join"
+    elif all(_has_walls(lines(axis), origin[axis], spacing[axis]) for axis in unsaid):
+        kind, cause = "zero-flux", "the fields are level at every edge"
+    else:
+        joined = " and ".join(names[axis] for axis in unsaid if joints(axis))
+        cause = "the edges neither join nor are all level"
+        cause = f"only {joined} {'look' if ' ' in joined else 'looks'} periodic" if joined else cause
+        kind, cause = "data", f"{cause}, so the values there come from the measurements"
+    sides = parse_boundary(given or kind, names, kind)
+    boundary = boundary_text(sides, names)
+    if not given:
+        verdict = f"Boundary: {boundary}, detected: {cause}."
+    else:
+        rest = f" but for {' and '.join(names[axis] for axis in unsaid)}, where {cause}" if unsaid else ""
+        verdict = f"Boundary: {boundary}, as given{rest}."
+    repeating = []
+    for axis in (axis for axis, (lower, _) in enumerate(sides) if isinstance(lower, Periodic)):
+        if not joints(axis):
+            verdict += f" But the data do not join smoothly along {names[axis]}."
+        if not stated and _repeats(lines(axis), joints(axis), spacing[axis]):
+            verdict += f" The last point of {names[axis]} repeats the first, and was dropped."
+            repeating.append(axis)
+    return boundary, repeating, verdict
 
 
 def _lines(values: np.ndarray, axis: int) -> list[np.ndarray]:
-    """Each field, standardised, with the axes (t, the other space axis, this axis) and at a bounded size."""
+    """Each field, standardised, with the axes (t, the other space axes as one, this axis) and at a bounded size."""
     # An initial state often breaks the boundary condition that the solution then obeys.
     values = np.moveaxis(values[1 + len(values) // 20 :], axis, -1)
-    values = values if values.ndim == 4 else values[:, :, None]
-    frames, across = (256, 1) if values.shape[2] == 1 else (48, 24)
+    frames, across = _SIZES[values.ndim - 2]
     fields = []
     for field in values.swapaxes(0, 1):
-        field = binned(binned(field, math.ceil(len(field) / frames), 0), math.ceil(field.shape[1] / across), 1)
+        field = binned(field, math.ceil(len(field) / frames), 0)
+        for other in range(1, field.ndim - 1):
+            field = binned(field, math.ceil(field.shape[other] / across), other)
+        field = field.reshape(len(field), -1, field.shape[-1])
         known = field[np.isfinite(field)]
         if known.size and known.std() > 0:
             fields.append((field - known.mean()) / known.std())
@@ -77,7 +105,7 @@ def _is_held(field: np.ndarray) -> bool:
     if field.shape[-1] < 24 or len(field) < 8:
         return False
     depth, frames = field.shape[-1] // 12, len(field) // 4
-    noise = rms(np.diff(field[..., 0] + field[..., -1], axis=0)) / math.sqrt(8 * frames)
+    noise = noise_along((field[..., 0] + field[..., -1]) / 2, 0, 1) / math.sqrt(frames)
 
     def departures(part: np.ndarray) -> list[float]:
         """From the edge's mean: of the edge itself, of the band beside it, and of the next band."""
@@ -112,7 +140,8 @@ def _runs_through(field: np.ndarray) -> bool:
     around = np.concatenate([field[..., -3:], field[..., :3]], axis=-1)
     slopes, bends = ([rms(line) for line in np.diff(around, order).T] for order in (1, 2))
     unrelated = math.hypot(*(rms(edge - binned(edge, edge.shape[1], 1)) for edge in (field[..., 0], field[..., -1])))
-    noise = rms(np.diff(field, 8)) / math.sqrt(math.comb(16, 8))
+    noise = noise_along(field, -1, 8)
+    noise = noise if math.isfinite(noise) else 0.0  # Gaps may leave no nine points in a row.
     beside = (slopes[1] + slopes[3]) / 2
     goes_on = max(0.8 * beside, 4 * noise) < slopes[2] < min(1.7 * beside, 0.7 * unrelated)  # A lost row gives 2.
     return goes_on and max(bends[1:3]) < 1.25 * max(bends[0], bends[3])

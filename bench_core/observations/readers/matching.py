@@ -5,7 +5,7 @@ from itertools import permutations
 
 from bench_core.errors import InputError
 from bench_core.observations.readers.coordinates import Coordinate, unnamed_coordinates
-from bench_core.observations.readers.names import listed, role_of
+from bench_core.observations.readers.names import MAX_FIELDS, SPACE, listed, role_of
 from bench_core.observations.readers.options import Options
 from bench_core.observations.readers.variables import Variable
 
@@ -27,7 +27,9 @@ def match(variable: Variable, variables: list[Variable], found: dict[str, list[C
     spare = len(variable.lengths) - len(coordinates)
     axes = [*coordinates, *["field"] * spare]
     orders = [order for order in permutations(axes) if _fits(variable, order, coordinates)] if spare in (0, 1) else []
-    sizes = listed(f"{c.variable.path}: {len(c.points)}" for c in coordinates.values() if not c.is_step)
+    sizes = listed(f"{c.variable.path}: {len(c.points)}" for c in coordinates.values() if not (c.is_step or c.span))
+    if options.grid and not options.axes:
+        orders = _in_order_of_grid(variable, orders, coordinates, options)
     if options.axes:
         given = options.axes
         if len(given) == len(variable.shape):
@@ -37,9 +39,32 @@ def match(variable: Variable, variables: list[Variable], found: dict[str, list[C
             raise InputError(f"the order {','.join(options.axes)} does not fit {variable} ({sizes}); {fitting}")
         orders = [given]
     if not orders:
-        cause = "has more axes than t, x, y and field" if spare > 1 else "does not fit the lengths of the coordinates"
-        raise InputError(f"{variable} {cause} ({sizes})")
+        cause = (
+            f"has more axes than {', '.join(coordinates)} and field"
+            if spare > 1
+            else "does not fit the lengths of the coordinates"
+        )
+        raise InputError(f"{variable} {cause} ({sizes or 'all from --grid'})")
     return Match(variable, coordinates, orders)
+
+
+def _in_order_of_grid(
+    variable: Variable, orders: list[Order], coordinates: dict[str, Coordinate], options: Options
+) -> list[Order]:
+    """The orders that have the axes of `--grid` as it lists them, and the shortest axis for the fields."""
+    given = [
+        axis for name in options.grid for axis, c in coordinates.items() if c.span and c.variable.attrs["axis"] == name
+    ]
+    text = ",".join(f"{axis}={first:g}:{last:g}" for axis, (first, last) in options.grid.items())
+    if len(given) < len(options.grid):
+        raise InputError(f"--grid {text} has {len(options.grid)} axes, too many for {variable}")
+    kept = [order for order in orders if [axis for axis in order if axis in given] == given]
+    if orders and not kept:
+        raise InputError(f"--grid {text} must list the axes in the order of {variable}, such as {','.join(orders[0])}")
+    short = [order for order in kept if "field" in order and variable.lengths[order.index("field")] <= MAX_FIELDS]
+    if kept and "field" in kept[0] and not short and len(kept) > 1:
+        raise InputError(f"--grid {text} has too few axes for {variable}; if one counts runs, place it with --axes")
+    return short or kept
 
 
 def _coordinates_of(
@@ -52,9 +77,10 @@ def _coordinates_of(
         if "t" in found:
             raise InputError(f"{variable} has no axis as long as {found['t'][0].variable}")
         raise InputError(
-            f"no times found among {listed(variables)}; call them t or time, or name them with --axes t=NAME,x"
+            f"no times found among {listed(variables)}; call them t or time, name them with --axes t=NAME,x, "
+            f"or give the ends of each axis in the array's order, as in --grid {_example(variable)}"
         )
-    space = [fitting(axis)[0] for axis in "xyz" if fitting(axis)]
+    space = [fitting(axis)[0] for axis in SPACE if fitting(axis)]
     room = len(variable.lengths) - 1
     # In a 1D file, a vector called y or z is something else.
     space = space[:room]
@@ -69,14 +95,24 @@ def _coordinates_of(
             raise InputError(f"{variable} has no axis as long as {found[axis][0].variable}")
     if not space:
         raise InputError(
-            f"no positions found among {listed(variables)}; call them x, or name them with --axes t,x=NAME"
+            f"no positions found among {listed(variables)}; call them x, name them with --axes t,x=NAME, "
+            "or give their ends, as in --grid x=0:1"
         )
-    if len(space) > 2:
-        raise InputError(f"{variable} has three space dimensions; only one or two can be read")
-    return dict(zip("txy", [fitting("t")[0], *space], strict=False))
+    if len(space) > len(SPACE):
+        raise InputError(f"{variable} has {len(space)} space dimensions; only one to three can be read")
+    return dict(zip(("t", *SPACE), [fitting("t")[0], *space], strict=False))
+
+
+def _example(variable: Variable) -> str:
+    axes = ("t", *SPACE[: len(variable.lengths) - 1][:: -1 if "first" in variable.attrs else 1])
+    return ",".join(f"{axis}=0:1" for axis in axes)
 
 
 def _fits(variable: Variable, order: Order, coordinates: dict[str, Coordinate]) -> bool:
+    if order[0] != variable.attrs.get("first", order[0]):
+        return False
+    if "channel" in variable.long_dims and "field" in order and order[variable.long_dims.index("channel")] != "field":
+        return False
     for axis, coordinate in coordinates.items():
         position = order.index(axis)
         if not coordinate.fits(variable.lengths[position]):
@@ -97,7 +133,11 @@ def decide(found: Match, variables: list[Variable], notes: list[str]) -> Order:
     if 0 < len(agreeing) < len(orders):
         notes.append(f"{variable.path} has equally long axes, taken in the order of the meshgrids.")
         orders = agreeing
-    mdbench = (*(axis for axis in "xy" if axis in found.coordinates), "t")
+    known, whose = variable.attrs.get("order", ((), ""))
+    if len(orders) > 1 and known in orders:
+        notes.append(f"{variable.path} has equally long axes, taken in the order of {whose}.")
+        return tuple(known)
+    mdbench = (*(axis for axis in SPACE if axis in found.coordinates), "t")
     if (
         len(orders) > 1
         and len(variable.shape) == len(mdbench) + 1
@@ -106,12 +146,18 @@ def decide(found: Match, variables: list[Variable], notes: list[str]) -> Order:
     ):
         notes.append(f"{variable.path} has equally long axes, taken in MDBench's order: x before y, then t and field.")
         return usual[0]
-    x_first = [order for order in orders if "y" not in order or order.index("x") < order.index("y")]
-    if len(orders) == 2 and len(x_first) == 1 and orders[0].index("t") == orders[1].index("t"):
-        other = ",".join(next(order for order in orders if order not in x_first))
-        if not any(coordinate.is_step for axis, coordinate in found.coordinates.items() if axis != "t"):
-            notes.append(f"x and y are equally long, and were taken in that order; otherwise give --axes {other}.")
-            return x_first[0]
+    # If only space axes are left to tell apart, they are taken as x, y, z; failing that, as z, y, x.
+    others = {tuple(axis if axis not in SPACE else "" for axis in order) for order in orders}
+    stepped = any(coordinate.is_step for axis, coordinate in found.coordinates.items() if axis != "t")
+    if len(orders) > 1 and len(others) == 1 and not stepped:
+        preferred = {"xy": 0, "xyz": 0, "zyx": 1}
+        best, *rest = sorted(orders, key=lambda o: (preferred.get("".join(a for a in o if a in SPACE), 2), o))
+        tied = [axis for index, axis in enumerate(best) if any(order[index] != axis for order in rest)]
+        notes.append(
+            f"{', '.join(tied[:-1])} and {tied[-1]} are equally long, and were taken in that order; "
+            f"otherwise give --axes {','.join(rest[-1])}{' or the like' * (len(rest) > 1)}."
+        )
+        return best
     if len(orders) > 1:
         choices = " or ".join(f"--axes {','.join(order)}" for order in orders[:6])
         raise InputError(

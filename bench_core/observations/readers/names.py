@@ -9,15 +9,16 @@ from bench_core.errors import InputError
 
 MAX_FIELDS = 3
 LETTERS = ("u", "v", "w")
+SPACE = ("x", "y", "z")
 _USUAL = {
-    "t": "t time times tt ts timestamp datetime date",
+    "t": "t time times tt ts timestamp datetime date tout",
     "x": "x xx xs lon longitude position pos distance space",
     "y": "y yy ys lat latitude",
     "z": "z zz zs",
 }
 _ROLES = {name: role for role, names in _USUAL.items() for name in names.split()}
-_FILLER = "coordinates?|coords?|grid|mesh|vector|vec|star|span|axis|values|vals|points|eval|data|array|list"
-_UNIT = "[mun]?s|sec|seconds|min|minutes|h|hours|days|[kcmun]?m"
+_FILLER = "coordinates?|coords?|grid|mesh|vector|vec|star|span|axis|values|vals|points|eval|data|array|list|saved?"
+_UNIT = "[mun]?s|sec|seconds|min|minutes|h|hr|hrs|hours|days|[kcmun]?m"
 _VERSION = "noisy|noise|noised|clean|exact|true|truth|pred|ref|raw|smooth|smoothed|denoised|std|err|error"
 
 
@@ -33,16 +34,23 @@ def role_of(name: str) -> str | None:
     return _ROLES.get(plain)
 
 
+def words(name: str) -> str:
+    """`dens sd` from `DensSD (1/m)`, `dens_sd` or `Dens-SD`."""
+    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", _in_ascii(without_unit(name)))
+    return " ".join(re.findall(r"[a-z\d]+", spaced.lower()))
+
+
 def plainness(name: str) -> tuple[bool, int]:
     """Sorts rival names of one axis, the likeliest first. Beside another name for time, `T` is a temperature."""
     plain = without_unit(name)
     return plain == "T", 2 * list(_ROLES).index(plain.lower()) + plain.isupper() if plain.lower() in _ROLES else 99
 
 
-def is_derivative(name: str, others: Iterable[str]) -> bool:
+def is_derivative(name: str, others: Iterable[str], ndim: int = 2) -> bool:
     """Whether this is named like a derivative of one of the others: `du`, `u_t`, `uxx`, `dudx`."""
     fields = "|".join(re.escape(without_unit(other)) for other in others if other != name)
-    pattern = rf"d_?(?:{fields})(?:_?d[txy])?|(?:{fields})_?(?:[txy]+|dot)"
+    z = "z" * (ndim > 2)
+    pattern = rf"d_?(?:{fields})(?:_?d[txy{z}])?|(?:{fields})_?(?:[txy{z}]+|dot)"
     return bool(fields and re.fullmatch(pattern, without_unit(name), re.IGNORECASE))
 
 
@@ -55,25 +63,25 @@ def check_choice(names: Sequence[str]) -> None:
         raise InputError(f"{listed(names)} look like versions of one field; choose with --fields")
 
 
-def identifiers(labels: Sequence[str]) -> list[str]:
+def identifiers(labels: Sequence[str], ndim: int) -> list[str]:
     """Names that terms can be written in: the file's own where they serve, or else u, v and w."""
-    names = [_identifier(label) for label in labels]
-    usable = all(
-        name.isidentifier() and not keyword.iskeyword(name) and name not in ("t", "x", "y", "lap") for name in names
-    )
+    names = [_identifier(label, "txyz"[: max(ndim, 2) + 1]) for label in labels]
+    taken = ("t", "lap", *SPACE[: max(ndim, 2)])
+    usable = all(name.isidentifier() and not keyword.iskeyword(name) and name not in taken for name in names)
     if len(names) > 1 and usable and len(set(names)) == len(names):
         return names
     return list(LETTERS[: len(names)])
 
 
-def _identifier(label: str) -> str:
+def _identifier(label: str, axes: str) -> str:
+    label = re.sub(r"\{\d+\}$", "", label)  # The cells of one MATLAB array have no names of their own.
     name = re.sub(r"[^A-Za-z0-9]+", "_", _in_ascii(without_unit(label))).strip("_")
     name = re.sub("(?<=.)_star$", "", name)
     if usual := re.fullmatch(r"([uvw])\1?(?:_?sol)?", name.lower()):
         return usual[1]
     name = name.lower() if re.fullmatch("[A-Za-z]{4,}", name) else name
     # `u_x` would read as a derivative.
-    return name.replace("_", "") if re.search(r"_(?:[txy]+|lap)$", name) else name
+    return name.replace("_", "") if re.search(rf"_(?:[{axes}]+|lap)$", name) else name
 
 
 def _in_ascii(text: str) -> str:

@@ -2,6 +2,31 @@
 
 import numpy as np
 
+MIN_POINTS = 5
+# The share of an even grid's points that must be there for the rest to count as gaps.
+MIN_ON_LATTICE = 0.25
+POSITION_SLACK = 1e-2
+
+
+def distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`numpy.unique` with its inverse, by hashing: rows far outnumber their coordinates, and need no sorting."""
+    import pandas as pd
+
+    index, points = pd.factorize(np.ascontiguousarray(values), sort=True, use_na_sentinel=False)
+    return points, index
+
+
+def lattice(points: np.ndarray) -> tuple[float, float, np.ndarray] | None:
+    """The origin and step of the even grid on which the ascending positions lie, and their indices on it."""
+    counts = np.arange(len(points))
+    if even := even_spacing(points, counts, POSITION_SLACK):
+        return *even, counts
+    steps = np.diff(points)
+    counts = np.concatenate([[0], np.rint(steps / steps[steps < 1.5 * steps.min()].mean()).cumsum()])
+    if MIN_ON_LATTICE * counts[-1] < len(points) and (even := even_spacing(points, counts, POSITION_SLACK)):
+        return *even, counts.astype(int)
+    return None
+
 
 def even_spacing(points: np.ndarray, counts: np.ndarray, slack: float) -> tuple[float, float] | None:
     """The origin and the step that put the ascending `points` at `origin + step * counts`, if there are any.

@@ -9,14 +9,31 @@ from typing import Any
 import numpy as np
 
 from bench_core.errors import InputError
+from bench_core.observations.readers.conventions import PACKING, as_text, unpacked
+from bench_core.observations.readers.limits import check_size
 
-MAX_VALUES = 250_000_000
-MAX_BYTES = 8 * MAX_VALUES
+STEPS = ("dt", "dx", "dy", "dz")
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`source` takes an index, as an array does. `group` is the path of the enclosing groups or structs."""
+    """`source` takes an index, as an array does. `group` is the path of the enclosing groups or structs.
+
+    `attrs` holds the file's own attributes, and what its format knows beyond them:
+
+    - `fault`: why the values cannot be had, to report should they be needed.
+    - `identity`: equal for two names of one stored array, of which `link` marks the soft or external.
+    - `spare`: it is used only if the file has no other array over time and space.
+    - `order`: the order of its axes where their lengths leave it open, and whose order that is.
+    - `first`: the axis that its first one is known to be.
+    - `boundary`: the boundary that the file states.
+    - `lines`: for a column, the line of each row. `decimal`: its table's decimal mark.
+    - `numbering`: what is only numbered, and so needs `--grid`.
+    - `unfolded`: it is the times of a table that the file has in another form.
+    - `frames`: for a stack, the number of each frame.
+
+    `remarks` gathers what loading found, for the notes.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -25,10 +42,15 @@ class Variable:
     group: tuple[str, ...] = ()
     dims: tuple[str, ...] = ()
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, name: str, values: np.ndarray, group: tuple[str, ...] = (), **attrs: Any) -> "Variable":
+    def of(cls, name: str, values: np.ndarray, group: tuple[str, ...] = (), /, **attrs: Any) -> "Variable":
         return cls(name, values.shape, values.dtype.kind, values.__getitem__, group, attrs=attrs)
+
+    @classmethod
+    def unreadable(cls, name: str, fault: str, group: tuple[str, ...] = ()) -> "Variable":
+        return cls.of(name, np.array(None), group, fault=fault)
 
     @property
     def path(self) -> str:
@@ -53,8 +75,7 @@ class Variable:
         return self.kind in "iufc" and self.size > 0
 
     def text(self, attribute: str) -> str:
-        value = self.attrs.get(attribute, "")
-        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        return as_text(self.attrs.get(attribute, ""))
 
     def load(self, only: tuple[int, int] | None = None) -> np.ndarray:
         """The values with the axes of `lengths`, unpacked, and with NaN for gaps. `only` is an axis and an index."""
@@ -64,28 +85,14 @@ class Variable:
         check_size(self.size // (self.lengths[only[0]] if only else 1), self.path)
         with damage_reported():
             values = np.asanyarray(self.source(tuple(index)))
-            return _unpacked(values, self) if self.numeric else values
+            if not self.numeric:
+                return values
+            values, gaps = unpacked(values, {**self.attrs, "coordinate": self.dims == (self.name,)})
+        self.remarks.extend(f"Gaps: {count:,} values of {self.path} {rule}." for rule, count in gaps.items())
+        return values
 
     def __str__(self) -> str:
         return f"{self.path} ({' × '.join(map(str, self.shape)) or 'scalar'})"
-
-
-def _unpacked(values: np.ndarray, variable: Variable) -> np.ndarray:
-    """Applies masks, and the attributes with which NetCDF marks gaps and packs numbers."""
-    attrs, gaps, values = variable.attrs, np.ma.getmask(values), np.ma.getdata(values)
-    for key in ("_FillValue", "missing_value"):
-        if key in attrs:
-            gaps = gaps | np.isin(values, np.asarray(attrs[key]).astype(values.dtype))
-    if variable.text("_Unsigned") == "true" and values.dtype.kind == "i":
-        values = values.astype(f"u{values.itemsize}")
-    if "scale_factor" in attrs or "add_offset" in attrs:
-        values = values * np.float64(attrs.get("scale_factor", 1)) + np.float64(attrs.get("add_offset", 0))
-    return np.where(gaps, np.nan, values) if gaps.any() else values
-
-
-def check_size(count: int, what: str) -> None:
-    if count > MAX_VALUES:
-        raise InputError(f"{what} would take {count:,} values, over the limit of {MAX_VALUES:,}; crop or thin the data")
 
 
 @contextmanager
@@ -100,11 +107,13 @@ def damage_reported() -> Iterator[None]:
 
 
 def from_memory(arrays: Any, group: tuple[str, ...] = ()) -> list[Variable]:
-    """The arrays of a mapping, nested or not, or of an xarray dataset or array."""
+    """The arrays of a mapping, nested or not, or of an xarray dataset or array; or a lone array."""
+    if isinstance(arrays, np.ndarray):
+        arrays = {name: arrays[name] for name in arrays.dtype.names} if arrays.dtype.names else {"u": arrays}
     if hasattr(arrays, "to_dataset"):
         arrays = arrays.to_dataset(name=arrays.name or "u")
     if hasattr(arrays, "data_vars"):
-        steps = {name: value for name, value in arrays.attrs.items() if name in ("dt", "dx", "dy")}
+        steps = {name: value for name, value in arrays.attrs.items() if name in STEPS}
         return [_labelled(str(name), value) for name, value in arrays.variables.items()] + from_memory(steps)
     if not hasattr(arrays, "items"):
         raise InputError("give named arrays, such as {'t': t, 'x': x, 'u': u}, or an xarray dataset")
@@ -126,6 +135,11 @@ def from_memory(arrays: Any, group: tuple[str, ...] = ()) -> list[Variable]:
 
 
 def _labelled(name: str, array: Any, group: tuple[str, ...] = ()) -> Variable:
-    attrs = {"units": array.encoding.get("units", ""), **array.attrs}
-    dims = tuple(map(str, array.dims))
+    encoding, dims = array.encoding, tuple(map(str, array.dims))
+    attrs = {"units": encoding.get("units", ""), "netcdf": "dtype" in encoding, **array.attrs}
+    if applied := [key for key in (*PACKING, "_FillValue") if encoding.get(key) is not None]:
+        attrs["decoded"] = {key: encoding[key] for key in (*applied, "dtype") if key in encoding}
+    if array.dtype == object and array.ndim == 1 and array.size and hasattr(array.values[0], "calendar"):
+        elapsed = (array.values - array.values.min()).astype("timedelta64[us]")  # Dates of a model's calendar.
+        return Variable(name, array.shape, "m", elapsed.__getitem__, group, dims, attrs)
     return Variable(name, array.shape, array.dtype.kind, lambda index: array[index].values, group, dims, attrs)

@@ -79,9 +79,6 @@ def test_a_marker_within_the_range_of_the_data_is_a_value(line, holds):
         (lambda d: {"t": d.t.clip(0.125)}, "repeated coordinates: t holds 0.125"),
         (lambda d: {"x": d.x.clip(-0.75)}, "repeated coordinates: x"),
         (lambda d: {"x": np.where(d.x == 0, np.nan, d.x)}, "x has missing"),
-        (lambda d: {"x": np.sinh(d.x / 2)}, "uneven"),
-        (lambda d: {"x": np.delete(np.arange(14), 6)}, "uneven"),
-        (lambda d: {"x": np.where(d.x == 0, 0.02, d.x)}, "uneven"),
     ],
 )
 def test_unusable_data_are_refused(change, cause, line):

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from bench_core import InputError
-from bench_core.observations.readers import containers, read_arrays, read_file, variables
+from bench_core.observations.readers import limits, read_arrays, read_file
 
 
 def save_hdf5(path, arrays):
@@ -159,8 +159,8 @@ def test_huge_arrays_are_refused_from_their_headers(tmp_path):
 @pytest.mark.parametrize("name", ["columns.mat", "struct.mat", "three.nc"])
 def test_the_limit_holds_in_the_other_formats(name, tmp_path, plane, monkeypatch):
     WRITERS[name](tmp_path / name, vars(plane))
-    monkeypatch.setattr(variables, "MAX_VALUES", 1000)
-    monkeypatch.setattr(containers, "MAX_BYTES", 8000)
+    monkeypatch.setattr(limits, "MAX_VALUES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 8000)
     with pytest.raises(InputError, match="over the limit"):
         read_file(tmp_path / name)
 

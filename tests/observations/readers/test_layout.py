@@ -116,7 +116,6 @@ def test_field_names_can_be_written_in_terms(labels, names, line):
         (lambda d: {"x": d.x[1:]}, {}, "no axis as long as x"),
         (lambda d: {"t": d.t[1:]}, {}, "no axis as long as t"),
         (lambda d: {"u": np.stack([d.u] * 7, -1), "mean": d.u, "y": np.arange(8)}, {}, "no axis as long as y"),
-        (lambda d: {"u": np.ones((9, 13, 6, 7)), "y": np.arange(6), "z": np.arange(7)}, {}, "three space dimensions"),
         (lambda d: {}, {"axes": ("x", "t")}, "does not fit .* give --axes t,x"),
         (lambda d: {}, {"axes": ("t", "q")}, "unknown axis 'q'.* t, x, y, field"),
         (lambda d: {}, {"axes": ("t", "t")}, "no axis twice"),

@@ -5,22 +5,13 @@ import numpy as np
 import pytest
 
 from bench_core import InputError
-from bench_core.observations.readers import read_file, text
+from bench_core.observations.readers import limits
 
 
 @pytest.fixture
 def table(line):
     rows = [f"{t},{x},{line.u[i, j]}" for i, t in enumerate(line.t) for j, x in enumerate(line.x)]
     return "\n".join(["t,x,u", *rows, ""])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_file(tmp_path / "a.csv", **options)
-
-    return read
 
 
 def shuffled(table):
@@ -57,6 +48,7 @@ FORMS = {
     "arguments": lambda s: s.replace("t,x,u", "t,x,u(x,t)"),
     "temperature": lambda s: s.replace("t,x,u", "time,x,T"),
     "values called y": lambda s: s.replace("t,x,u", "t,x,y"),
+    "full-width digits": lambda s: s.replace("1", "１"),
     "shuffled": shuffled,
 }
 
@@ -117,10 +109,9 @@ def test_thousands_are_read_only_where_the_file_settles_them(read):
         (lambda s: s.replace("\n0.0,-0.5,", "\n0.0,,"), "line 4 has no value for x"),
         (lambda s: s.replace(".", ","), "line 2 has more cells than the header"),
         (lambda s: re.sub(r"(?m)^[\d.]+", "01/02/2024", s), "line 2: the time '01/02/2024'"),
-        (lambda s: s.partition("\n")[2], "no header"),
+        (lambda s: s.partition("\n")[2], "no coordinates; .* --axes x,t,u"),
         (lambda s: s.partition("\n")[0], "too few frames"),
-        (lambda s: "t,0.0,0.5,1.0\n0,1,2,3\n", "wide table|no header"),
-        (lambda s: "t,x,u\n" + "".join(f"{i},{i * i % 101},{i}\n" for i in range(99)), "scattered"),
+        (lambda s: "t,0.0,0.5,1.0\n0,1,2,3\n", "too few frames"),
     ],
 )
 def test_faulty_tables_are_refused(change, cause, table, read):
@@ -128,7 +119,13 @@ def test_faulty_tables_are_refused(change, cause, table, read):
         read(change(table))
 
 
+def test_points_between_thousands_are_not_read_as_an_uneven_grid(read):
+    rows = [f"{t};{x:,};{t + x}.5".replace(",", ".") for t in range(5) for x in range(825, 1200, 50)]
+    with pytest.raises(InputError, match=r"1\.025 in the column x seems to have a point between thousands"):
+        read("\n".join(["t;x;u", *rows]))
+
+
 def test_the_size_limit(table, read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr(limits, "MAX_TEXT_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):
         read(table)
