@@ -20,7 +20,13 @@ from bench_core.runner.cell import settings_for
 
 
 def discover(
-    file: Annotated[Path, Argument(metavar="FILE", help="Measurements as NPZ, MATLAB, HDF5, NetCDF, CSV or TSV.")],
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE",
+            help="NumPy, MATLAB, HDF5, NetCDF, Parquet, Excel, TIFF, a text table, or a folder of frames.",
+        ),
+    ],
     method: Annotated[str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")] = DEFAULT_METHOD,
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Store the equation, LaTeX, fields and a picture.")] = None,
@@ -33,7 +39,24 @@ def discover(
         Option(metavar="NAMES", help="The arrays or columns to read, such as `u,v`, `group/array` or `tensor[3]`."),
     ] = None,
     boundary: Annotated[
-        str | None, Option(metavar="KIND", help="periodic, zero-flux or data. Detected by default.")
+        str | None,
+        Option(
+            metavar="KIND",
+            help="periodic, zero-flux, fixed or data; or by axis and side, as `x=periodic,y=fixed:zero-flux`. "
+            "Detected by default.",
+        ),
+    ] = None,
+    grid: Annotated[
+        str | None,
+        Option(metavar="t=0:1,x=1:2", help="Each axis's first and last coordinate, in the array's order."),
+    ] = None,
+    time_unit: Annotated[
+        str | None,
+        Option(metavar="UNIT", help="The equation's unit of time, such as s, min, h or d. The file's by default."),
+    ] = None,
+    keep: Annotated[
+        str | None,
+        Option(metavar="NAME=VALUES", help="The values of a mask or flag that mark good data, as `qc=1:2`; or all."),
     ] = None,
     degree: Annotated[int, Option(metavar="N", help="The highest degree of the candidate monomials.")] = 3,
     derivatives: Annotated[
@@ -73,6 +96,9 @@ def discover(
                 axes=axes,
                 fields=fields,
                 boundary=boundary,
+                grid=grid,
+                time_unit=time_unit,
+                keep=keep,
                 degree=degree,
                 derivatives=derivatives,
                 known=known or (),

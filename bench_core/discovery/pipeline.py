@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError, Skip
 from bench_core.observations.readers import Reading, read_arrays, read_file
+from bench_core.observations.readers.options import Spans
 from bench_core.registry.catalogue import Registry
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget, Context
@@ -27,6 +29,9 @@ def discover(
     axes: Names | None = None,
     fields: Names | None = None,
     boundary: str | None = None,
+    grid: Spans | None = None,
+    time_unit: str | None = None,
+    keep: Names | None = None,
     degree: int = 3,
     derivatives: Names | int | None = None,
     known: Names = (),
@@ -48,9 +53,10 @@ def discover(
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
         raise InputError(f"the seed {seed} is not valid; give a whole number from 0 to {2**32 - 1}")
     chosen = (Registry.load().method(method) if isinstance(method, str) else method).configured(budget, settings)
-    reading = _read(data, axes=axes, fields=fields, boundary=boundary)
+    reading = _read(data, axes=axes, fields=fields, boundary=boundary, grid=grid, time_unit=time_unit, keep=keep)
     measurements = reading.measurements
     problem = state_problem(deepcopy(measurements), degree, derivatives, known, refine)
+    problem = replace(problem, observations=deepcopy(reading.observations))
     context = Context(seed, budget, cores(), log=log)
     try:
         problem, concessions = chosen.nearest_problem(problem)
@@ -76,6 +82,7 @@ def discover(
         rival=found.rival,
         warnings=tuple(warnings),
         notes=reading.notes,
+        time_unit=reading.time_unit,
         measurements=measurements,
         reconstruction=estimate,
         options={

@@ -42,6 +42,8 @@ class Result:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """How the data were read."""
+    time_unit: str | None = None
+    """The unit of t, and so of the rates in the equation, if the data or the caller gave one."""
     measurements: Fields
     reconstruction: Fields | None = None
     """The method's estimate of the fields, if it makes one."""
@@ -67,6 +69,7 @@ class Result:
             "method": self.method,
             "equations": self.equation.to_dict(),
             "time_order": dict(self.equation.time_order),
+            "time_unit": self.time_unit,
             "std_errors": None
             if errors is None
             else {f: {str(t): _finite(e) for t, e in errors[f].items()} for f in errors},
@@ -83,7 +86,8 @@ class Result:
         answer = {**self.to_dict(), "notes": self.notes, "options": self.options}
         title = f"{self.method}: the equation {'explains' if self.explains_data else 'does not explain'} the data"
         picture = fit_picture(self.measurements, model, source, title)
-        write_folder(path, Stored(answer, self.measurements, model, source), picture, self.latex)
+        unit = f"\n\\qquad \\text{{($t$ in {self.time_unit})}}" if self.time_unit else ""
+        write_folder(path, Stored(answer, self.measurements, model, source), picture, self.latex + unit)
 
     def simulate(self, initial: Any = None, *, until: float | None = None, frames: int | None = None) -> Fields:
         """Integrate the equation from its fitted state, or from `initial`: a path, named arrays or a `Fields`.
@@ -130,6 +134,7 @@ class Result:
         bars = "gives no error bars" if self.std_errors is None else "gives ± one standard error"
         lines += [
             "",
+            *[f"Time is in {self.time_unit}."] * bool(self.time_unit),
             f"Method: {self.method}, which {bars}.",
             f"Explains the data: {'yes' if self.explains_data else 'no'}.",
         ]
@@ -165,6 +170,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             rival=rival,
             warnings=tuple(answer["warnings"]),
             notes=tuple(answer["notes"]),
+            time_unit=answer.get("time_unit"),
             measurements=measurements,
             reconstruction=reconstruction,
             options=answer["options"],

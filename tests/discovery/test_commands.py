@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from bench_core import Equation, Rival, Skip, Term
+from bench_core import Equation, Rival, Skip, Term, load_result
 from bench_core.runner.machine import cores
 
 DISCOVER = ("discover", "data.npz", "--method", "fake")
@@ -39,6 +39,7 @@ def test_standard_output_holds_only_the_json(command, fake):
         "explains_data": True,
         "rival": None,
         "warnings": [],
+        "time_unit": None,
     }
     assert all(text in err for text in ("chatter", "from a library", "progress", "axes (t, x)", "periodic"))
 
@@ -49,6 +50,25 @@ def test_the_report(command, fake):
     assert status == 0
     assert all(text in out for text in ("- (0.5000 ± 0.0030) u_x", "Explains the data: no", "by 41: u_t = -2*u_x"))
     assert "warning: The equation does not explain the data" in err
+
+
+def test_a_lone_array_with_its_grid_and_unit_of_time(command, fake, arrays):
+    seen = []
+    fake(lambda problem, context: seen.append(problem.measurements))
+    np.save("u.npy", arrays["u"].T)
+    options = ("discover", "u.npy", "--method", "fake", "--grid", f"x=0:{arrays['x'][-1]},t=0:2", "--time-unit", "h")
+    status, out, _ = command(*options, "--out", "found")
+    assert status == 0 and "Time is in hours." in out
+    np.testing.assert_array_equal(seen[0]["u"], arrays["u"])
+    np.testing.assert_allclose(seen[0].t, arrays["t"])
+    assert json.loads(command(*options, "--json")[1])["time_unit"] == load_result("found").time_unit == "hours"
+
+
+def test_uncertainties_reach_the_problem(command, fake, arrays):
+    fake()
+    np.savez("data.npz", **arrays, u_std=0.1 + 0 * arrays["u"], qc=(arrays["u"] > 1.5) * 2)
+    status, _, err = command(*DISCOVER, "--keep", "qc=0:2")
+    assert status == 0 and "does not use the stated uncertainties" in err and "marks no value of u as bad" in err
 
 
 def test_every_option_reaches_the_method(command, fake, arrays):
