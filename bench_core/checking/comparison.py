@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bench_core.checking.policy import SMALL_FIELD_ERROR, Tolerance, tolerance
-from bench_core.checking.reference import Row
+from bench_core.checking.reference import Row, found_equation
 from bench_core.checking.terms import Known, term_differences, unheld
 from bench_core.datasets.definition import Dataset
-from bench_core.equations.equation import Equation
 from bench_core.reporting.summary import is_exact
 from bench_core.store.record import Record
 
@@ -33,7 +32,7 @@ def compare(reference: Record, record: Record, dataset: Dataset) -> Verdict:
     if record.status != "ok":
         return Verdict([], [])
     limits, known = shared_tolerance(reference, record), known_terms(dataset)
-    old, new = Equation.from_dict(reference.coefficients), Equation.from_dict(record.coefficients)
+    old, new = found_equation(reference), found_equation(record)
     differences = [*score_differences(reference, record, limits), *term_differences(old, new, known, limits)]
     gaps = [*unheld(old, is_exact(reference), known, limits)]
     if not differences:  # A coefficient may have drifted to where its sign is not held.

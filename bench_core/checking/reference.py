@@ -26,12 +26,16 @@ class Row(Record):
     @classmethod
     def _from_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
         given = {name: x for name, x in columns.items() if name in COLUMNS and x == x}  # NaN is empty.
-        sides = (line.partition("_t =") for line in str(given.pop("equation", "")).split(";") if line.strip())
-        equation = Equation.parse({field.strip(): text for field, _, text in sides})
-        return given | {"message": str(given.get("message", "")), "coefficients": equation.to_dict()}
+        equation = Equation.from_text(str(given.pop("equation", "")))
+        found = {"coefficients": equation.to_dict(), "time_order": equation.time_order}
+        return given | found | {"message": str(given.get("message", ""))}
 
     def __str__(self) -> str:
         return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"
+
+
+def found_equation(record: Record) -> Equation:
+    return Equation.from_dict(record.coefficients, time_order=record.time_order)
 
 
 def read_reference(paths: Iterable[Path]) -> list[Row]:

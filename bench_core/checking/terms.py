@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from bench_core.checking.policy import Tolerance
-from bench_core.equations.equation import Equation
+from bench_core.equations.equation import Equation, left_side
 from bench_core.equations.terms import Term
 
 Known = Collection[tuple[str, Term]]
@@ -20,6 +20,9 @@ def term_differences(old: Equation, new: Equation, known: Known, limits: Toleran
         before, after = old.coefficients.get(field, {}), new.coefficients.get(field, {})
         if bool(before) != bool(after):
             yield f"changed: the equation of {field} {'is' if before else 'was'} empty"
+            continue
+        if (was := left_side(field, old.time_order)) != (now := left_side(field, new.time_order)):
+            yield f"changed: the equation of {field} was for {was}, is for {now}"
             continue
         sizes = [abs(c) for c in (*before.values(), *after.values()) if math.isfinite(c)]
         selection = limits.selection * max(sizes, default=0)
@@ -40,7 +43,8 @@ def unheld(equation: Equation, exact: bool, known: Known, limits: Tolerance) -> 
 
     def passes(field: str, term: Term, factor: float) -> bool:
         scaled = {**equation[field], term: factor * equation[field][term]}
-        return not any(term_differences(equation, Equation({**equation.coefficients, field: scaled}), known, limits))
+        changed = Equation({**equation.coefficients, field: scaled}, equation.time_order)
+        return not any(term_differences(equation, changed, known, limits))
 
     if exact and limits.selection:
         yield "a term may come or go"

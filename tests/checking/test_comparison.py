@@ -48,6 +48,7 @@ def verdict(old, new):
         ({"rel_l2": 0}, {"rel_l2": 0.0009}),
         ({"status": "skipped"}, {"status": "skipped"}),
         ({"equation": "u_t = 0"}, {"coefficients": {"u": {}}}),
+        ({"equation": "u_tt = 2*u_t"}, {"coefficients": {"u": {"u_t": 2}}, "time_order": {"u": 2}}),
         ({"truth": "a plugin's metric"}, {}),
     ],
 )
@@ -74,6 +75,7 @@ def test_within_the_tolerance(old, new):
         ({}, terms({"lap(u)": 0}), "changed: lap(u) in the equation of u is lost; it was 0.001"),
         ({}, terms({"1": 0.11}), "changed: the constant in the equation of u is new, with 0.11"),
         ({}, {"coefficients": {}}, "changed: the equation of u is empty"),
+        ({}, {"time_order": {"u": 2}}, "changed: the equation of u was for u_t, is for u_tt"),
         ({}, {"status": "timeout", "message": "too slow"}, "worse: status was ok, is timeout (too slow)"),
         ({"status": "failed"}, {}, "better: status was failed, is ok"),
     ],
