@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bench_core.checking.policy import SMALL_FIELD_ERROR, Tolerance, tolerance
-from bench_core.checking.reference import Row, found_equation
+from bench_core.checking.reference import Row
 from bench_core.checking.terms import Known, term_differences, unheld
-from bench_core.datasets.definition import Dataset
 from bench_core.reporting.summary import is_exact
 from bench_core.store.record import Record
 
@@ -23,7 +22,7 @@ class Verdict(NamedTuple):
     """What could have changed unnoticed. A cell with any of these is loosely held."""
 
 
-def compare(reference: Record, record: Record, dataset: Dataset) -> Verdict:
+def compare(reference: Record, record: Record, known: Known) -> Verdict:
     """Whether the two agree does not depend on which of them is the reference."""
     if record.status != reference.status:
         verdict = "better" if record.status == "ok" else "worse" if reference.status == "ok" else "changed"
@@ -31,21 +30,16 @@ def compare(reference: Record, record: Record, dataset: Dataset) -> Verdict:
         return Verdict([f"{verdict}: status was {reference.status}, is {record.status}{cause}"], [])
     if record.status != "ok":
         return Verdict([], [])
-    limits, known = shared_tolerance(reference, record), known_terms(dataset)
-    old, new = found_equation(reference), found_equation(record)
-    differences = [*score_differences(reference, record, limits), *term_differences(old, new, known, limits)]
-    gaps = [*unheld(old, is_exact(reference), known, limits)]
+    limits = shared_tolerance(reference, record)
+    differences = [*score_differences(reference, record, limits), *term_differences(reference, record, known, limits)]
+    gaps = [*unheld(reference, known, limits)]
     if not differences:  # A coefficient may have drifted to where its sign is not held.
-        gaps = gaps or [*unheld(new, is_exact(record), known, limits)]
+        gaps = [*dict.fromkeys([*gaps, *unheld(record, known, limits)])]
     return Verdict(differences, gaps)
 
 
 def shared_tolerance(reference: Record, record: Record) -> Tolerance:
     return tolerance(reference.method, reference.dataset, reference.noise, is_exact(reference) or is_exact(record))
-
-
-def known_terms(dataset: Dataset) -> Known:
-    return {(field, term) for field, terms in dataset.known.items() for term in terms}
 
 
 def score_differences(reference: Record, record: Record, limits: Tolerance) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bench_core.checking.comparison import SCORES
-from bench_core.checking.reference import found_equation
+from bench_core.equations.equation import Equation
 from bench_core.metrics import relative_l2
 from bench_core.reporting.spreadsheet import to_csv
 from bench_core.store.record import Record
@@ -18,7 +18,7 @@ def deviations_csv(references: Sequence[Record], records: Sequence[Record]) -> s
         row = reference.key._asdict()
         for name in ("status", *SCORES):
             row |= {f"{name}_was": getattr(reference, name), f"{name}_is": getattr(record, name)}
-        old, new = found_equation(reference), found_equation(record)
+        old, new = (Equation.from_dict(r.coefficients, time_order=r.time_order) for r in (reference, record))
         row |= {"same_terms": None, "distance": None, "equation_was": str(old), "equation_is": str(new)}
         if reference.status == record.status == "ok":
             row["same_terms"] = old.flat.keys() == new.flat.keys()

@@ -53,6 +53,8 @@ class Case(NamedTuple):
         )
 
 
+NOTICED_SHARE = 0.1
+"""An exact cell is loosely held if a coefficient can be off by this much."""
 SMALL_FIELD_ERROR = 1e-3
 """A smaller `field_error` may move as far as this one: it is what training left, which rounding decides."""
 

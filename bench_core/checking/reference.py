@@ -34,10 +34,6 @@ class Row(Record):
         return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"
 
 
-def found_equation(record: Record) -> Equation:
-    return Equation.from_dict(record.coefficients, time_order=record.time_order)
-
-
 def read_reference(paths: Iterable[Path]) -> list[Row]:
     rows = []
     for path in paths:

@@ -1,63 +1,70 @@
 """Two equations compared term by term, and what such a comparison cannot notice."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
-from bench_core.checking.policy import Tolerance
-from bench_core.equations.equation import Equation, left_side
-from bench_core.equations.terms import Term
+from bench_core.checking.policy import NOTICED_SHARE, Tolerance
+from bench_core.datasets.definition import Dataset
+from bench_core.equations.equation import left_side
+from bench_core.reporting.summary import is_exact
+from bench_core.store.record import Record
 
-Known = Collection[tuple[str, Term]]
-"""The terms that a method is told of, each with its field."""
-
-NOTICED_SHARE = 0.1
-"""An exact cell is loosely held if a coefficient can be off by this much."""
+Known = Collection[tuple[str, str]]
+"""The terms that every method is told of, by the names of field and term."""
 
 
-def term_differences(old: Equation, new: Equation, known: Known, limits: Tolerance) -> Iterator[str]:
-    """One line for each term that moved too far. Swapping the equations changes only the wording."""
-    for field in dict.fromkeys((*old.fields, *new.fields)):
+def known_terms(dataset: Dataset) -> Known:
+    return {(field, str(term)) for field, terms in dataset.known.items() for term in terms}
+
+
+def term_differences(old: Record, new: Record, known: Known, limits: Tolerance) -> Iterator[str]:
+    """One line for each term that moved too far. Swapping the records changes only the wording."""
+    for field in old.coefficients | new.coefficients:
         before, after = old.coefficients.get(field, {}), new.coefficients.get(field, {})
-        if bool(before) != bool(after):
-            yield f"changed: the equation of {field} {'is' if before else 'was'} empty"
-            continue
-        if (was := left_side(field, old.time_order)) != (now := left_side(field, new.time_order)):
+        was, now = left_side(field, old.time_order), left_side(field, new.time_order)
+        if was != now:
             yield f"changed: the equation of {field} was for {was}, is for {now}"
-            continue
-        sizes = [abs(c) for c in (*before.values(), *after.values()) if math.isfinite(c)]
-        selection = limits.selection * max(sizes, default=0)
-        for term in {**before, **after}:
-            a, b = before.get(term, 0.0), after.get(term, 0.0)
-            leeway = 0 if (field, term) in known else selection
-            allowed = max(leeway, _allowance(term, a, b, limits)) if a and b else leeway
-            if abs(b - a) <= allowed < math.inf:
-                continue
-            if a and b:
-                yield f"changed: {_named(field, term)} was {a:.4g}, is {b:.4g} (tolerance {allowed:.2g})"
-            else:
-                yield f"changed: {_named(field, term)} is {'lost; it was' if a else 'new, with'} {a or b:.4g}"
+        else:
+            yield from _side_differences(field, before, after, known, limits)
 
 
-def unheld(equation: Equation, exact: bool, known: Known, limits: Tolerance) -> Iterator[str]:
-    """What `check` promises to notice in a cell with this equation, but the tolerance lets pass."""
+def unheld(record: Record, known: Known, limits: Tolerance) -> Iterator[str]:
+    """What `check` promises to notice in this cell, but the tolerance lets pass."""
 
-    def passes(field: str, term: Term, factor: float) -> bool:
-        scaled = {**equation[field], term: factor * equation[field][term]}
-        changed = Equation({**equation.coefficients, field: scaled}, equation.time_order)
-        return not any(term_differences(equation, changed, known, limits))
+    def passes(field: str, term: str, factor: float) -> bool:
+        side = record.coefficients[field]
+        return not any(_side_differences(field, side, side | {term: factor * side[term]}, known, limits))
 
+    exact = is_exact(record)
     if exact and limits.selection:
         yield "a term may come or go"
-    for field, term in equation.flat:
-        if (exact or (field, term) in known) and passes(field, term, -1):
-            yield f"{_named(field, term)} may change its sign"
-        elif exact and (passes(field, term, 1 + NOTICED_SHARE) or passes(field, term, 1 - NOTICED_SHARE)):
-            yield f"{_named(field, term)} may be off by {NOTICED_SHARE:.0%}"
+    for field, side in record.coefficients.items():
+        for term in side:
+            if (field, term) in known and passes(field, term, -1):
+                yield f"{_named(field, term)} may change its sign"
+            if exact and (passes(field, term, 1 + NOTICED_SHARE) or passes(field, term, 1 - NOTICED_SHARE)):
+                yield f"{_named(field, term)} may be off by {NOTICED_SHARE:.0%}"
 
 
-def _allowance(term: Term, a: float, b: float, limits: Tolerance) -> float:
-    return max(limits.coefficient * max(abs(a), abs(b)), limits.drift.get(str(term), 0))
+def _side_differences(
+    field: str, before: Mapping[str, float], after: Mapping[str, float], known: Known, limits: Tolerance
+) -> Iterator[str]:
+    if bool(before) != bool(after):
+        yield f"changed: the equation of {field} {'is' if before else 'was'} empty"
+        return
+    largest = max((abs(c) for c in (*before.values(), *after.values()) if math.isfinite(c)), default=0)
+    for term in {**before, **after}:
+        a, b = before.get(term, 0.0), after.get(term, 0.0)
+        allowed = 0 if (field, term) in known else limits.selection * largest
+        if a and b:
+            allowed = max(allowed, limits.coefficient * max(abs(a), abs(b)), limits.drift.get(term, 0))
+        if abs(b - a) <= allowed < math.inf:
+            continue
+        if a and b:
+            yield f"changed: {_named(field, term)} was {a:.4g}, is {b:.4g} (tolerance {allowed:.2g})"
+        else:
+            yield f"changed: {_named(field, term)} is {'lost; it was' if a else 'new, with'} {a or b:.4g}"
 
 
-def _named(field: str, term: Term) -> str:
-    return f"{'the constant' if term == Term() else term} in the equation of {field}"
+def _named(field: str, term: str) -> str:
+    return f"{'the constant' if term == '1' else term} in the equation of {field}"

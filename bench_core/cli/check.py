@@ -36,6 +36,7 @@ def check(
     from bench_core.checking.comparison import compare, summary
     from bench_core.checking.deviations import deviations_csv
     from bench_core.checking.reference import narrowed, quick_slice, read_reference
+    from bench_core.checking.terms import known_terms
 
     out = out.expanduser() if out else None
     if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -57,7 +58,8 @@ def check(
         store = Store(out or folder)
         records = run_cells(cells, store, jobs=jobs, threads=threads, fresh_data=True)
 
-    verdicts = [compare(row, record, systems[row.dataset]) for row, record in zip(rows, records, strict=True)]
+    known = {name: known_terms(system) for name, system in systems.items()}
+    verdicts = [compare(row, record, known[row.dataset]) for row, record in zip(rows, records, strict=True)]
     print(summary(rows, verdicts))
     if out:
         with store.writing():

@@ -1,17 +1,15 @@
 import pytest
 
-from bench_core import load_dataset
 from bench_core.checking import policy
 from bench_core.checking.comparison import compare
 from bench_core.checking.policy import Case, Tolerance
 from bench_core.checking.reference import Row
-from bench_core.paths import shipped
 from bench_core.store.record import Record
 
 CELL = {"method": "toy", "dataset": "heat", "noise": 5, "seed": 0, "budget": "standard", "status": "ok"}
 SCORES = {"rel_l2": 0.1, "precision": 0.5, "recall": 1, "field_error": 0.02}
 TERMS = {"u_x": 2, "u": -1e-5, "lap(u)": 1e-3}
-DATASET = load_dataset(shipped("datasets/advection-diffusion.toml"))
+KNOWN = {("u", "lap(u)")}
 WRONG = Tolerance(0.2, 0.1, 0.15, rel_l2_drift=0.001, selection=0.05, precision_recall=0.2)
 
 
@@ -32,9 +30,8 @@ def terms(changed):
 def verdict(old, new):
     reference = Row(**CELL | SCORES | {"equation": "u_t = 2*u_x - 1e-05*u + 0.001*lap(u)"} | old)
     record = Record(**CELL | SCORES | terms({}) | new)
-    found = compare(reference, record, DATASET)
-    if reference.dataset == record.dataset:
-        assert len(compare(record, reference, DATASET).differences) == len(found.differences)
+    found = compare(reference, record, KNOWN)
+    assert len(compare(record, reference, KNOWN).differences) == len(found.differences)
     return found
 
 

@@ -13,6 +13,7 @@ from bench_core import Equation, load_dataset
 from bench_core.checking.comparison import compare
 from bench_core.checking.policy import REFERENCE_FILES
 from bench_core.checking.reference import read_reference
+from bench_core.checking.terms import known_terms
 from bench_core.cli import check
 from bench_core.metrics import precision, recall, relative_l2
 from bench_core.paths import shipped
@@ -26,6 +27,11 @@ RECORDS = in_order(record for name in REFERENCE_FILES for record in Store(shippe
 @cache
 def dataset(name):
     return load_dataset(shipped(f"datasets/{name}.toml"))
+
+
+@cache
+def known(name):
+    return known_terms(dataset(name))
 
 
 def mutations(record):
@@ -69,13 +75,13 @@ def survivors(record, tmp_path):
     """The mutations that pass, in the recomputed cell or in the reference's file."""
     gaps, mutated = zip(*mutants(record), strict=True)
     row, *mutated_rows = read_reference([written([record, *mutated], tmp_path / "results.csv")])
-    assert compare(row, record, dataset(record.dataset)).differences == []
+    assert compare(row, record, known(record.dataset)).differences == []
     passed = set()
     for gap, mutant, mutated_row in zip(gaps, mutated, mutated_rows, strict=True):
         for pair in ((row, mutant), (mutated_row, record)):
-            verdict = compare(*pair, dataset(record.dataset))
+            verdict = compare(*pair, known(record.dataset))
             if not verdict.differences:
-                assert verdict.unheld, f"{row} passes in silence although {gap}"
+                assert gap in verdict.unheld, f"{row} passes in silence"
                 passed.add(gap)
     return passed
 
