@@ -1,10 +1,9 @@
 """Digests of what a cell is computed from: its dataset, its settings, and the code and libraries that it reaches."""
 
+import json
 import re
 from dataclasses import fields
 from functools import cache
-
-from pydantic import BaseModel
 
 from bench_core.datasets.definition import Dataset
 from bench_core.provenance import reach
@@ -27,13 +26,8 @@ def of_cell(key: Key, dataset: str, settings: str, parts: str, code: str) -> str
 
 def of_dataset(dataset: Dataset) -> str:
     """Names, other methods' settings and the layout of the file do not count. The order of the fields does."""
-    entries = dataset.model_dump(mode="json", exclude={"name", "title", "settings"}, serialize_as_any=True)
-    for section in ("equation", "initial"):
-        entries[section] = {name: _AROUND_SIGNS.sub(r"\1", text.strip()) for name, text in entries[section].items()}
-    sections = (type(value) for value in (dataset, *vars(dataset).values()) if isinstance(value, BaseModel))
-    subclasses = tuple(kind for kind in sections if top(kind.__module__) != CORE)
-    code = subclasses and [_names(subclasses), reach.reach(reach.defining_modules(subclasses)).digest]
-    return digest([dataset.fields, entries, code])
+    text = dataset.model_dump_json(exclude={"name", "title", "settings"}, serialize_as_any=True)
+    return _of_definition(text, (type(dataset), *map(type, vars(dataset).values())))
 
 
 def of_settings(method: Method) -> str:
@@ -69,13 +63,23 @@ def required_modules(method: Method) -> list[str]:
 
 def forget() -> None:
     """Look at the files afresh, for a process that has outlived an edit or an installation."""
-    _names.cache_clear()
-    _reach.cache_clear()
+    for cached in (_of_definition, _names, _reach):
+        cached.cache_clear()
     reach.forget()
 
 
 def _classes(method: Method) -> tuple[type, ...]:
     return (type(method), *(type(part) for part in method.parts.values()))
+
+
+@cache
+def _of_definition(text: str, classes: tuple[type, ...]) -> str:
+    entries = json.loads(text)
+    for section in ("equation", "initial"):
+        entries[section] = {name: _AROUND_SIGNS.sub(r"\1", side.strip()) for name, side in entries[section].items()}
+    subclasses = tuple(kind for kind in classes if top(kind.__module__) not in (CORE, "builtins"))
+    code = subclasses and [_names(subclasses), reach.reach(reach.defining_modules(subclasses)).digest]
+    return digest([list(entries["equation"]), entries, code])
 
 
 @cache
