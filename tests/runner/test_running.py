@@ -78,7 +78,7 @@ def test_fresh_data_leaves_the_cache_unread_and_a_truncated_cache_is_made_again(
     solution = clean_solution(heat)
     expected = make_problem(heat, 5).measurements.values.sum()
     [cached] = (tmp_path / "cache").rglob("*.npz")
-    np.savez(cached, t=solution.t, values=solution.values + 1)
+    np.savez(cached, key=cached.stem, t=solution.t, values=solution.values + 1)
     assert run_cells([cell()], out, fresh_data=True)[0].details["data"] == pytest.approx(expected)
     assert make_problem(heat, 5).measurements.values.sum() != pytest.approx(expected)
 
