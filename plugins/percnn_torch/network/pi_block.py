@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from bench_core import Derivative
 from bench_core.rollout import Monomial, mean_squares
-from percnn_torch.network.layers import convolve, stencil_filter
+from percnn_torch.network.layers import convolve_each, stencil_filter
 from percnn_torch.network.task import Task
 
 Filters = Literal["free", "stencils", "frozen"]
@@ -115,8 +115,8 @@ class PiBlock(nn.Module):
 
     def forward(self, state: Tensor) -> Tensor:
         """The rate of a state (1, field, x[, y])."""
-        filters = (layer.filters() for layer in self.layers)  # type: ignore[operator]
-        fused = reduce(torch.mul, (convolve(state, weights, self.boundary, bias) for weights, bias in filters))
+        filters = [layer.filters() for layer in self.layers]  # type: ignore[operator]
+        fused = reduce(torch.mul, convolve_each(state, filters, self.boundary))
         summed = (self.mixing[:, None] @ fused.reshape(*self.mixing.shape, -1))[:, 0] + self.offset[:, None]
         return (self.rates[:, None] * summed).reshape(state.shape)
 

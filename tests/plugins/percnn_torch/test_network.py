@@ -6,7 +6,7 @@ import sympy
 import torch
 
 from bench_core import Derivative, Fields, Grid, Library, Problem, differentiate, diffusion
-from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain
+from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, convolve, pretrain
 from percnn_torch.recipe.factorisation import factorise
 from percnn_torch.recipe.reconstruction import formula
 
@@ -84,6 +84,27 @@ def test_the_formula_gives_the_networks_output(sizes, filters):
 def test_frozen_filters_are_each_fields_own_first_derivatives():
     found = formula(make_network(make_task(), 5, 2, 2, "frozen"))
     assert set(found["v"]) == {"1", "lap(v)", "v_x", "v_y", "u*v_x", "v*v_x", "u*v_y", "v*v_y"}
+
+
+@pytest.mark.parametrize(
+    ("boundary", "expected"),
+    [
+        ("periodic", [[4, 8, 1, 2], [4, 8, 1, 2]]),
+        ("zero-flux", [[4, 2, 1, 2], [4, 8, 4, 2]]),
+        ("data", [[-2, 0, 1, 2], [4, 8, 12, 14]]),
+    ],
+)
+def test_a_convolution_reads_past_an_edge_as_the_core_does(boundary, expected):
+    shifts = torch.eye(5)[[0, 4], None]
+    assert convolve(torch.tensor([[[1.0, 2, 4, 8]]]), shifts, boundary)[0].tolist() == expected
+
+
+def test_a_free_block_is_the_papers_sum_of_products():
+    block, state = make_network(make_task(1), 5, 3, 4).block, torch.randn(1, 2, 20)
+    around = torch.stack([state[0].roll(2 - tap, -1) for tap in range(5)], 1)
+    layers = [torch.tensordot(layer.weights, around) + layer.bias[:, None] for layer in block.layers]
+    summed = torch.einsum("fc,fcx->fx", block.mixing, torch.stack(layers).prod(0).view(2, 4, 20))
+    torch.testing.assert_close(block(state)[0], block.rates[:, None] * (summed + block.offset[:, None]))
 
 
 def test_a_free_block_commutes_with_shifts_of_a_periodic_grid():
