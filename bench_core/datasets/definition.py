@@ -29,6 +29,8 @@ from bench_core.errors import InputError
 
 _MAX_VALUES = 10**9
 """In a recorded solution: 8 GB."""
+_MAX_WAVES = 513**2
+"""In a random field: 256 modes in two dimensions, and 31 in three."""
 
 
 class _Section(BaseModel):
@@ -125,6 +127,8 @@ class Dataset(_Section):
             raise ValueError(
                 f"the solution is too large: steps, fields and points give {size:,} of at most {_MAX_VALUES:,} values"
             )
+        if (waves := (2 * self.random.modes + 1) ** self.grid.ndim) > _MAX_WAVES:
+            raise ValueError(f"random.modes gives {waves:,} of at most {_MAX_WAVES:,} waves in {self.grid.ndim}D")
         if not self.truth.flat:
             raise ValueError("the equation has no terms")
         check_velocities(self.candidates.all_terms, self.time_order)

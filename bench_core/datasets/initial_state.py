@@ -47,7 +47,7 @@ def initial_state(
     for index, formula in enumerate(formulas):
         try:
             with np.errstate(all="ignore"):
-                state[index] = _evaluate(syntax_tree(formula), names)
+                state[index] = _evaluate(syntax_tree(formula, [*filter(str.isidentifier, names)]), names)
         except InputError:
             raise
         except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:

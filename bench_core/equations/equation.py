@@ -80,7 +80,7 @@ class Equation:
         for field, own in named.items():
             for name, value in own.items():
                 term = Term.parse(name, tuple(named), ndim, inputs)
-                terms[field][term] = terms[field].get(term, 0.0) + value
+                terms[field][term] = terms[field].get(term, 0.0) + float(value)
         return cls(terms, time_order or {})
 
     def to_dict(self) -> dict[str, dict[str, float]]:
@@ -137,7 +137,7 @@ def check_velocities(terms: Sequence[Term], time_order: Mapping[str, int]) -> No
 def _printed_summands(side: str) -> dict[str, float]:
     """The inverse of a line of `equation_lines`. Anything else raises `ValueError`."""
     summands = [summand.partition("*") for summand in side.strip().replace(" - ", " + -").split(" + ")]
-    named = {name or "1": float(number) for number, _, name in summands}
+    named = {name if times else "1": float(number) for number, times, name in summands}
     if len(named) < len(summands) or not all(abs(value) < float("inf") for value in named.values()):
         raise ValueError(side)
     return named

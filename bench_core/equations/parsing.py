@@ -6,8 +6,9 @@ The text comes from users, so it is walked as a syntax tree and never executed.
 import ast
 import math
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -26,16 +27,18 @@ from bench_core.equations.factors import (
     Variable,
     multiplied,
     reciprocal,
+    variables,
 )
 from bench_core.errors import InputError
 
 Sum = dict[Product, float]
 
 _MAX_DEGREE = 24
-_MAX_PRODUCTS = 100_000
-"""In one multiplication of two sums. With the degree, it bounds the work that a short text can ask for."""
+_MAX_VARIABLES = 30_000
+"""That one multiplication writes, those inside functions included. It bounds the work that a short text can ask for."""
 _MAX_FACTORS = 300
 """In a term that is named alone, whose powers are counted and not multiplied out."""
+_WORD = r"[^\W\d]\w*"
 
 
 def spatial_operator(text: str, ndim: int | None = None) -> str:
@@ -57,6 +60,10 @@ class Vocabulary:
     ndim: int | None = None
     inputs: Sequence[str] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def words(self) -> list[str]:
+        return [*self.fields, *self.inputs, *filter(str.isidentifier, self.parameters)]
 
     def variable(self, name: str) -> Variable:
         if name in self.fields or name in self.inputs:
@@ -81,19 +88,21 @@ class Vocabulary:
         return InputError(f"unknown name {name!r}; {choices}")
 
 
-def syntax_tree(text: str, names: Sequence[str] = ()) -> ast.expr:
+def syntax_tree(text: str, names: Collection[str] = ()) -> ast.expr:
     """The tree of a formula in which `^` raises to a power.
 
-    Any word is a name, `lambda` too, and so is each of `names`, whatever its characters.
+    Any word is a name, `lambda` too, and so is each of `names`, whatever its characters. Other words are
+    normalised as Python does it, so that the micro sign finds a parameter μ.
     """
-    odd = sorted((name for name in names if name and not name.isidentifier()), key=len, reverse=True)
+    odd = sorted((name for name in names if name and not re.fullmatch(_WORD, name)), key=len, reverse=True)
     words: list[str] = []
 
     def stand_in(match: re.Match[str]) -> str:
-        words.append(match[0])
+        is_kept = match[0] in names or match[0].rpartition("_")[0] in names or not match[0].isidentifier()
+        words.append(match[0] if is_kept else unicodedata.normalize("NFKC", match[0]))
         return f"_{len(words) - 1}"
 
-    pattern = "|".join([*(rf"{re.escape(name)}\w*" for name in odd), r"(?<![\w.])[^\W\d]\w*"])
+    pattern = "|".join([*(rf"{re.escape(name)}\w*" for name in odd), rf"(?<![\w.]){_WORD}"])
     tree = ast.parse(" ".join(re.sub(pattern, stand_in, text).replace("^", "**").split()), mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and re.fullmatch(r"_\d+", node.id):
@@ -104,7 +113,7 @@ def syntax_tree(text: str, names: Sequence[str] = ()) -> ast.expr:
 def parse_sum(text: str, names: Vocabulary) -> Sum:
     """A right-hand side multiplied out: the coefficient of each product, in the order of their first appearance."""
     with _reading(text, "a sum of terms such as 0.1*lap(u) - u*u_x"):
-        total = _finite(_expand(syntax_tree(text, [*names.fields, *names.inputs]), names))
+        total = _finite(_expand(syntax_tree(text, names.words), names))
     return {product: value for product, value in total.items() if value}
 
 
@@ -120,6 +129,7 @@ def parse_product(text: str, names: Vocabulary) -> Product:
             case ast.BinOp(op=ast.Pow()) if (n := _constant(_expand(node.right, names))) is not None and n % 1 == 0:
                 if abs(n) * max(1, len(base := factors(node.left))) > _MAX_FACTORS:
                     raise InputError(f"term {text!r}: a term has at most {_MAX_FACTORS} factors")
+                _check_size(abs(n) * _size([base]))
                 return multiplied((base if n > 0 else tuple(map(reciprocal, base))) * int(abs(n)))
         match (polynomial := Polynomial.of(_finite(_expand(node, names)))).summands:
             case [(product, 1)]:
@@ -129,7 +139,7 @@ def parse_product(text: str, names: Vocabulary) -> Product:
         return (Power(polynomial, 1.0),)
 
     with _reading(text, "a term such as u^2*u_x or sin(x)*u_xx"):
-        tree = syntax_tree(text, [*names.fields, *names.inputs])
+        tree = syntax_tree(text, names.words)
         if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub) and tree.col_offset == 0:
             raise InputError(f"{text!r} is a sum; name its terms one by one, or put it in brackets to make it one")
         return factors(tree)
@@ -205,11 +215,19 @@ def _finite(total: Sum) -> Sum:
     return total
 
 
+def _size(products: Iterable[Product]) -> int:
+    return sum(1 for product in products for _ in variables(product))
+
+
+def _check_size(count: float) -> None:
+    if count > _MAX_VARIABLES:
+        raise InputError(f"multiplying the text out gives more than {_MAX_VARIABLES:,} factors")
+
+
 def _times(left: Sum, right: Sum) -> Sum:
     if max(map(len, left)) + max(map(len, right)) > _MAX_DEGREE:
         raise InputError(f"a term's degree may be at most {_MAX_DEGREE}")
-    if len(left) * len(right) > _MAX_PRODUCTS:
-        raise InputError(f"multiplying the equation out gives more than {_MAX_PRODUCTS:,} products")
+    _check_size(_size(left) * len(right) + _size(right) * len(left))
     result: Sum = defaultdict(float)
     for a, x in left.items():
         for b, y in right.items():

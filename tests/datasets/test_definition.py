@@ -70,3 +70,13 @@ def test_a_missing_or_binary_file(tmp_path):
     path.write_bytes(b"\xff\xfe\x00")
     with pytest.raises(InputError, match="not valid TOML in UTF-8"):
         load_dataset(path)
+
+
+def test_random_fields_in_three_dimensions_are_bounded(tmp_path):
+    path = tmp_path / "cube.toml"
+    path.write_text(
+        'equation.u = "lap(u)"\ninitial.u = "W1"\nrandom.modes = 32\ntime = { step = 1e-3, recorded = 10 }\n'
+        "domain = { lower = [0, 0, 0], upper = [1, 1, 1], points = [8, 8, 8] }"
+    )
+    with pytest.raises(InputError, match="274,625 of at most 263,169 waves"):
+        load_dataset(path)

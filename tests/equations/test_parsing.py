@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench_core import Equation, InputError, Library
+from bench_core import Equation, InputError, Library, Term
 
 
 def expand(text, **parameters):
@@ -56,7 +56,9 @@ def test_an_expansion_has_the_value_that_python_gives_the_text(text):
         ("u_t", "only if u is of second order"),
         ("sin(v_t)", "only if v is of second order"),
         ("mu*u", "unknown name 'mu'; the fields are u, v; the parameters are nu"),
-        ("(1 + u + v + u_x + v_x + x + y + t)^6 * (1 + u + v + u_x + v_x + x + y + t)^6", "more than 100,000"),
+        ("(1 + u + v + u_x + v_x + x + y + t)^6 * (1 + u + v + u_x + v_x + x + y + t)^6", "more than 30,000"),
+        ("(1 + u + v + u_x + v_x)^24", "more than 30,000"),
+        ("sin((1 + sin((1 + sin((1 + sin((1 + u)^24))^24))^24))^24)", "more than 30,000"),
         ("2u", "cannot read"),
         ("", "cannot read"),
         pytest.param("+".join(["u"] * 2000), "cannot read", id="too long"),
@@ -81,3 +83,28 @@ def test_printed_and_stored_forms_read_back(terms):
     equation = Equation({"u": terms, "v": {}})
     assert Equation.from_dict(equation.to_dict()) == equation
     assert Equation.parse(dict(side.split("_t = ") for side in str(equation).split("; "))) == equation
+
+
+def test_a_power_of_a_large_bracket_is_refused():
+    with pytest.raises(InputError, match="more than 30,000"):
+        Term.parse("sin((1 + u)^24)^300", ["u"])
+
+
+@pytest.mark.parametrize("name", ["u\N{COMBINING DOT ABOVE}", "ताप", "\N{MICRO SIGN}", "Ca2+"])
+def test_any_name_of_a_field_reads_back(name):
+    terms = Library.build([name, "u"], 2, degree=2).all_terms
+    assert tuple(Term.parse(str(term), [name, "u"]) for term in terms) == terms
+
+
+def test_parameters_are_named_as_in_python():
+    rate = "g\N{COMBINING TILDE}"
+    assert expand(f"{rate}*u + \N{MICRO SIGN}*v", **{rate: 2, "\N{GREEK SMALL LETTER MU}": 3}) == {"u": 2, "v": 3}
+
+
+def test_stored_coefficients_may_be_text():
+    assert Equation.from_dict({"u": {"u": "0.5"}}).to_dict() == {"u": {"u": 0.5}}
+
+
+def test_a_product_that_breaks_off_is_no_constant():
+    with pytest.raises(InputError, match="cannot read"):
+        Equation.from_text("u_t = 2*")
