@@ -4,7 +4,7 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
-from bench_core.equations.factors import Derivative
+from bench_core.equations.factors import Coordinate, Derivative, Input
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.solvers.control import ErrorControl
@@ -16,6 +16,8 @@ _GROWTH = 1e6
 """A solution that has grown by this factor has blown up."""
 _EXPLICIT_STEPS = 1e4
 """Where stability would force more explicit steps than this, implicit ones are cheaper."""
+_FORCING_SAMPLES = 16
+"""Times at which the size of the sources is looked up. They are uneven, so that no period hides between them."""
 _STABILITY_RADIUS = 3
 """About the largest rate times step that an explicit Runge-Kutta scheme of fourth or fifth order survives."""
 
@@ -36,13 +38,12 @@ def integrate(
     given_t, given = start.t - start.t[0] + t[0], _states(system, start)
     span = float(t[-1] - t[0])
 
-    forced = np.array([abs(system.terms.get((row, Term()), 0)) * span for row in range(len(system.rows))])
-    sizes = np.abs(given).max(axis=(0, *range(2, given.ndim)))
-    sizes = np.where(sizes, sizes, forced)
-    scale = np.where(sizes, sizes, sizes.max() or 1.0)
     with np.errstate(all="ignore"):
-        driven = np.nan_to_num(np.abs(system.rate(t[0], given[0])).max(), posinf=0) * span * bool(equation.inputs)
-        ceiling = _GROWTH * max(scale.max(), forced.max(), driven)
+        forced = _forcing(system, float(t[0]), span) * span
+        sizes = np.abs(given).max(axis=(0, *range(2, given.ndim)))
+        sizes = _with_velocities(system, np.where(sizes, sizes, forced), span)
+        scale = np.where(sizes, sizes, sizes.max() or 1.0)
+        ceiling = _GROWTH * max(scale.max(), _with_velocities(system, forced, span).max())
         control = ErrorControl(float(t[0]), span, scale.reshape(-1, *[1] * start.grid.ndim), ceiling, effort)
         steps = {key: _explicit_steps(system, key, given[0], sizes, t[0], span) for key in system.terms}
         beyond_linear = sum(n for (_, term), n in steps.items() if len(term.factors) > 1 and _order(term) > 1)
@@ -51,6 +52,29 @@ def integrate(
         else:
             states = integrate_by_lines(system, given_t, given, t, control, sum(steps.values()) > _EXPLICIT_STEPS)
     return system.as_fields(t, states)
+
+
+def _forcing(system: FirstOrderSystem, begin: float, span: float) -> np.ndarray:
+    """max |F(t, 0)| for each row: how fast constants, sources and inputs move a state that is zero."""
+    zero = np.zeros((len(system.rows), *system.grid.shape))
+    varies = any(isinstance(variable, Input) or variable == Coordinate("t") for variable in system.variables)
+    times = begin + span * np.linspace(0, 1, _FORCING_SAMPLES if varies else 1) ** np.sqrt(2)
+    rates = (np.nan_to_num(np.abs(system.rate(time, zero)), posinf=0) for time in times)
+    return np.max([rate.reshape(len(zero), -1).max(axis=1) for rate in rates], axis=0)
+
+
+def _with_velocities(system: FirstOrderSystem, sizes: np.ndarray, span: float) -> np.ndarray:
+    """The rows' sizes, with a velocity w at least |u| / span, and a field u that is zero as |w| span.
+
+    A start at rest says nothing of the velocity to come, which has other units than the field.
+    """
+    sizes = sizes.copy()
+    for velocity, row in enumerate(system.rows):
+        if row.operator:
+            field = system.row(Derivative(row.field))
+            sizes[field] = sizes[field] or sizes[velocity] * span
+            sizes[velocity] = max(sizes[velocity], sizes[field] / span)
+    return sizes
 
 
 def _states(system: FirstOrderSystem, start: Fields) -> np.ndarray:

@@ -41,6 +41,8 @@ class FirstOrderSystem:
         self._mesh = dict(zip(grid.axes, np.ix_(*grid.coordinates), strict=True))
         self.held = ~grid.inside | edge_layers(grid, [[side.prescribes for side in sides] for sides in grid.sides])
         """The grid points that do not follow the equation: those masked, and edges whose values are prescribed."""
+        if self.held.all():
+            raise InputError("every point of the domain is masked or lies on a prescribed edge")
 
     def row(self, variable: Derivative) -> int:
         """The row of the state that a variable is, or is a spatial derivative of."""

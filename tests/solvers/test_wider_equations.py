@@ -158,3 +158,25 @@ def test_fixed_walls_let_no_mode_grow(text, accuracy):
     units = np.eye(free.size)[free].reshape(-1, len(system.rows), 25)
     matrix = np.array([system.terms_rate(system.values(0, unit, accuracy)).ravel()[free] for unit in units])
     assert np.linalg.eigvals(matrix).real.max() < 1e-10
+
+
+@pytest.mark.parametrize("speed", [1e-9, 3e8])
+@pytest.mark.parametrize("grid", [RING, between(0, PI, 25, "fixed")])
+def test_a_string_at_rest_moves_alike_in_any_unit_of_time(speed, grid):
+    exact = sampled(lambda t, x: np.sin(x) * np.cos(speed * t), grid, np.linspace(0, 3, 4) / speed)
+    start = replace(exact, t=exact.t[:1], values=exact.values[:1])
+    found = integrate(Equation.from_text(f"u_tt = {speed**2}*u_xx"), start, exact.t)
+    np.testing.assert_allclose(found.values, exact.values, atol=1e-4)
+
+
+@pytest.mark.parametrize(("size", "offset"), [(1, 1e-9), (1e-9, 0), (1e9, 0)])
+def test_a_source_sets_the_size_of_the_solution(size, offset):
+    exact = sampled(lambda t, x: offset + size * np.sin(x) * (1 - np.cos(20 * t)) / 20, RING, [0, 1, 2])
+    start = replace(exact, t=exact.t[:1], values=exact.values[:1])
+    found = integrate(Equation.from_text(f"u_t = {size}*sin(x)*sin(20*t)"), start, exact.t)
+    np.testing.assert_allclose(found.values, exact.values, atol=1e-4 * size)
+
+
+def test_a_domain_without_a_free_point_is_refused():
+    with pytest.raises(InputError, match="every point of the domain is masked"):
+        FirstOrderSystem(Equation.parse({"u": "u_x^2"}), replace(RING, mask=np.ones(48)))
