@@ -11,6 +11,7 @@ from bench_core.domain.boundaries import Sides, continued_on_all_sides
 from bench_core.domain.grid import Grid
 from bench_core.domain.weights import central_weights
 from bench_core.equations.factors import Derivative, Input
+from bench_core.errors import InputError
 
 
 def stencil(
@@ -43,6 +44,8 @@ def differentiate(
     Past an edge the values are continued by the grid's conditions, or by `sides`. A `data` edge is a guess, so the
     outermost points are less accurate there. Masked points give NaN.
     """
+    if "t" in derivative.operator:
+        raise InputError(f"{derivative} is not a spatial derivative")
     sides = sides or grid.sides
     result = np.zeros(values.shape)
     if grid.mask:

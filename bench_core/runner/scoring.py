@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,11 +46,14 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
     np.random.seed(cell.seed)
     measurements = deepcopy(problem.measurements)  # The method may change its own.
     method = cell.configured
+    problem, concessions = method.nearest_problem(problem)  # A subclass may have its own `run`.
     outcome = (
         method.run(problem, context, shared(method.reconstructor, cell.shared))
         if cell.shared
         else method.run(problem, context)
     )
+    if concessions:
+        outcome = replace(outcome, concessions=(*concessions, *outcome.concessions))
     finished = time.monotonic()
 
     scores = _score(outcome, cell.dataset, clean, metrics)

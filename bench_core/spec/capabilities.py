@@ -36,6 +36,9 @@ class Capabilities:
     """Whether it weighs the values by the noise model that a run states."""
 
     def __post_init__(self) -> None:
+        for name in "dimensions", "time_orders", "terms":
+            if isinstance(given := getattr(self, name), int | str):
+                raise InputError(f"Capabilities.{name} is a tuple; write ({given!r},)")
         for name, choices in ("terms", get_args(TermKind)), ("time_orders", TIME_ORDERS):
             if unknown := [entry for entry in getattr(self, name) if entry not in choices]:
                 raise InputError(f"Capabilities.{name} holds {unknown[0]!r}; the choices are {choices}")
@@ -141,8 +144,10 @@ def _simple_terms(problem: Problem, takes: Capabilities) -> Narrowed:
 
 
 def _with(problem: Problem, runs: list[Run]) -> Problem:
-    observations = Observations(tuple(runs))
-    return replace(problem, measurements=observations.largest.gridded(), observations=observations)
+    observations, (first, *others) = Observations(tuple(runs)), runs
+    is_plain = not others and first.is_gridded and not first.noise and not first.inputs
+    measurements = observations.largest.gridded()
+    return replace(problem, measurements=measurements, observations=None if is_plain else observations)
 
 
 def _lacking(term: Term, takes: Capabilities) -> list[str]:

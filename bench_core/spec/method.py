@@ -38,6 +38,8 @@ class Method:
         `reconstruct` stands in for the first.
         """
         problem, concessions = self.nearest_problem(problem)
+        if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
+            raise Skip(". ".join([f"{self.name} cannot handle gaps in the measurements", *concessions]))
         for _ in range(self.refiner.rounds if self.refiner else 1):
             reconstruction = (reconstruct or self.reconstructor.reconstruct)(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
@@ -50,10 +52,7 @@ class Method:
 
     def nearest_problem(self, problem: Problem) -> tuple[Problem, tuple[str, ...]]:
         """What `run` hands to the parts, and a sentence for each thing given up. Raises `Skip` if nothing is near."""
-        problem, concessions = nearest_problem(problem, self.capabilities, self.name)
-        if not self.handles_gaps and any(run.has_gaps for run in problem.runs):
-            raise Skip(". ".join([f"{self.name} cannot handle gaps in the measurements", *concessions]))
-        return problem, concessions
+        return nearest_problem(problem, _declared(self), self.name)
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -63,7 +62,7 @@ class Method:
     @property
     def capabilities(self) -> Capabilities:
         """What all of its parts can take."""
-        return reduce(operator.and_, (part.capabilities for part in self.parts.values()))
+        return reduce(operator.and_, map(_declared, self.parts.values()))
 
     @property
     def handles_gaps(self) -> bool:
@@ -93,3 +92,9 @@ class Method:
                 shown = f"={first['input']}" if first["loc"] else ""
                 raise InputError(f"{setting}{shown}: {first['msg']}") from error
         return replace(self, **changed)
+
+
+def _declared(owner: Method | Part) -> Capabilities:
+    """A plugin of spec 1 may use the name `capabilities` for something of its own, which declares nothing."""
+    declared: object = owner.capabilities
+    return declared if isinstance(declared, Capabilities) else Capabilities()

@@ -28,7 +28,8 @@ class Part(BaseModel):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.capabilities = vars(cls).get("capabilities", Capabilities())
+        if "capabilities" not in vars(cls) and isinstance(getattr(cls, "capabilities", None), Capabilities):
+            cls.capabilities = Capabilities()
 
 
 class Reconstructor(Part):

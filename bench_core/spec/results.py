@@ -8,6 +8,7 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
+from bench_core.domain.weights import difference_weights
 from bench_core.equations.equation import Equation
 from bench_core.equations.factors import Derivative
 from bench_core.equations.terms import Term
@@ -33,10 +34,15 @@ class Reconstruction:
     """False if `fields` are just the measurements; the reconstruction error then stays empty."""
 
     def derivative(self, derivative: Derivative, points: Points) -> np.ndarray:
-        """A field, its time derivative or a spatial derivative at some points, by central differences."""
+        """A field, its derivative `t` or `tt`, or a spatial derivative at some points, by central differences."""
         values = self.fields[derivative.field]
         if derivative.operator == "t":
             return np.gradient(values.astype(float), self.fields.t, axis=0)[points]
+        if derivative.operator == "tt":
+            t, (frames, *places) = self.fields.t.astype(float), points
+            nodes = (np.arange(len(t)) - 1).clip(0, len(t) - 3)[:, None] + np.arange(3)
+            weights = difference_weights(t[nodes] - t[:, None], 2)
+            return np.asarray((weights[frames].T * values[nodes[frames].T, *places]).sum(axis=0))
         if derivative.operator:
             return differentiate(values, derivative, self.fields.grid)[points]
         return values[points].astype(float)

@@ -1,6 +1,7 @@
 """A method gets the nearest problem that it can take, and nothing is dropped in silence."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from bench_core import (
     AtPoints,
     Capabilities,
     Context,
+    Derivative,
     Discoverer,
     Discovery,
     Equation,
@@ -26,7 +28,11 @@ from bench_core import (
     Stridge,
     Term,
     Uncertainties,
+    discover,
 )
+from bench_core.runner import Cell
+from bench_core.runner.scoring import compute
+from bench_core.testing.problems import easy
 
 EVERYTHING = Capabilities(
     dimensions=(1, 2, 3),
@@ -135,9 +141,57 @@ def test_a_subclass_of_a_stock_part_declares_for_itself():
 def test_a_misspelt_kind_is_refused():
     with pytest.raises(InputError, match="holds 'function'"):
         Capabilities(terms=("function",))
+    with pytest.raises(InputError, match=r"write \(2,\)"):
+        Capabilities(dimensions=2)
 
 
 def test_list_shows_what_each_method_takes(command):
     methods = command("list")[1].split("\n\n")[0]
     assert "Takes 1D, 2D; time order 1; gaps" in methods.partition("percnn-plus:")[2].partition("\n  p")[0]
     assert "Takes 1D, 2D, 3D; time order 1; terms with products of derivatives" in methods.partition("pdefind:")[2]
+
+
+def test_a_plugins_own_use_of_the_name_declares_nothing():
+    class Base(Stridge):
+        capabilities: ClassVar[tuple] = ("gpu",)
+
+    class Derived(Base):
+        pass
+
+    assert Derived.capabilities == ("gpu",)
+    assert Method(name="m", discoverer=Derived()).capabilities == Capabilities()
+
+
+class Filling(Method):
+    def run(self, problem, context):
+        filled = replace(problem.measurements, values=np.nan_to_num(problem.measurements.values))
+        assert not any(term.others for term in problem.library.all_terms)
+        return super().run(replace(problem, measurements=filled), context)
+
+
+class Decay(Discoverer):
+    def discover(self, problem, reconstruction, context):
+        return Discovery(Equation.parse({"u": "-u"}), explains_data=False)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "fixed"])
+def test_a_methods_own_run_may_fill_the_gaps(boundary):
+    holed = fields(boundary=boundary)
+    holed.values[2, 0, 3] = np.nan
+    assert str(discover(holed, method=Filling(name="m", discoverer=Decay())).equation) == "u_t = -1*u"
+
+
+def test_a_methods_own_run_gets_the_nearest_problem_in_the_benchmark():
+    heat = easy(1)
+    wider = heat.model_copy(update={"library": heat.library.model_copy(update={"terms": ("sin(u)",)})})
+    scores = compute(Cell(Filling(name="m", discoverer=Decay()), wider), Context(), ())[0]
+    assert scores["warnings"] == ["m takes no terms with functions, so it leaves out sin(u)."]
+
+
+def test_a_reconstruction_gives_the_second_time_derivative():
+    t, x = np.array([0, 1, 1.5, 4, 5]), np.arange(8.0)
+    parabolas = Reconstruction(Fields(t, fields().grid, ("u",), (t[:, None] ** 2 * x + t[:, None])[:, None]))
+    points = np.arange(5), np.array([7, 1, 2, 3, 4])
+    np.testing.assert_allclose(parabolas.derivative(Derivative("u", "tt"), points), [14, 2, 4, 6, 8])
+    with pytest.raises(InputError, match="u_tx is not a spatial derivative"):
+        parabolas.derivative(Derivative("u", "tx"), points)
