@@ -39,6 +39,8 @@ class Grid:
             object.__setattr__(self, "mask", Mask.of(self.mask))
         if self.mask and self.mask.shape != tuple(self.shape):
             raise InputError(f"the mask has shape {self.mask.shape}, but the grid has {self.shape}")
+        if self.mask and self.inside.all():
+            object.__setattr__(self, "mask", None)
 
     @classmethod
     def spanning(

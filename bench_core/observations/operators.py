@@ -91,6 +91,8 @@ class AtPoints(ObservationOperator):
         nearest = [np.searchsorted((t[1:] + t[:-1]) / 2, self.t)]
         for axis, periodic in enumerate(domain.periodic_axes):
             index = np.rint((self.places[:, axis] - domain.origin[axis]) / domain.spacing[axis]).astype(int)
+            if not periodic and (outside := (index < -1) | (index > domain.shape[axis])).any():
+                raise InputError(f"{domain.axes[axis]} = {self.places[outside, axis][0]:g} lies outside the domain")
             nearest.append(index % domain.shape[axis] if periodic else index.clip(0, domain.shape[axis] - 1))
         shape, known = (len(t), *domain.shape), np.isfinite(values)
         cells = np.ravel_multi_index(nearest, shape)

@@ -73,10 +73,15 @@ class Run:
         return replace(self, operator=operator, domain=replace(self.domain, boundary=boundary))
 
     def residuals(self, state: Fields) -> np.ndarray:
-        """C^(-1/2) (values - H state), shaped like the values. Without a noise model, white noise is estimated."""
+        """C^(-1/2) (values - H state), shaped like the values. On a grid, unstated noise is estimated as white."""
         ordered = Fields(state.t, state.grid, self.names, np.stack([state[name] for name in self.names], axis=1))
-        noise = self.noise or WhiteNoise(estimate_noise(self.gridded()))
-        return noise.whitened(self.values - self.operator(ordered))
+        return (self.noise or self._estimated_noise()).whitened(self.values - self.operator(ordered))
+
+    def _estimated_noise(self) -> WhiteNoise:
+        """Scattered values will not do: moving them to a grid adds to their noise, and averaging them lessens it."""
+        if not self.is_gridded or not np.isfinite(deviations := estimate_noise(self.gridded())).all():
+            raise InputError("the noise can be estimated only from neighbours on a grid; give the run a noise model")
+        return WhiteNoise(deviations)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,8 @@ _DISCRETISATION = np.array([[0.05], [0.1]])
 """For each width, the share of the rate of change that a right equation may miss without any noise."""
 _LEAST_EXPLAINED = 0.25
 """The share of the squared rate of change below which an equation explains next to nothing."""
+_ROUNDING = 1e-9
+"""A change by less than this share of a field's size over the whole record is rounding."""
 _NOISE_DRAWS = 3
 """Each draw moves thousands of rows, so a few fix their root mean square."""
 
@@ -24,10 +26,13 @@ def unexplained(equation: Equation, measurements: Fields, rng: np.random.Generat
         return "it has no terms"
     if max(equation.time_order.values()) > 1 or equation.inputs:
         return "the method gives no verdict, and the general test covers only first-order equations without inputs"
-    sizes = np.stack([_sizes(equation, measurements, rng, width) for width in _WIDTHS], axis=1)
+    with np.errstate(all="ignore"):
+        sizes = np.stack([_sizes(equation, measurements, rng, width) for width in _WIDTHS], axis=1)
+    if not np.isfinite(sizes).all():
+        return "it cannot be tested, since a term is not finite at some of the measured values or within their noise"
     rate, residual, rate_noise, residual_noise = sizes  # Each has the axes (width, field).
     magnitudes = np.array([np.nanmax(np.abs(measurements[name])) for name in measurements.names], float)
-    rounding = 1e-9 * np.where(magnitudes > 0, magnitudes, magnitudes.max()) / np.ptp(measurements.t)
+    rounding = _ROUNDING * np.where(magnitudes > 0, magnitudes, magnitudes.max()) / np.ptp(measurements.t)
 
     changing = rate > _CLEARLY * rate_noise + rounding
     if not changing.any():

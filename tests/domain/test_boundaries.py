@@ -119,3 +119,7 @@ def test_weights_are_exact_for_polynomials_on_uneven_nodes(order):
 def test_fitted_weights_are_savitzky_and_golays(position):
     expected = savgol_coeffs(45, 5, 2, pos=position, use="dot")
     np.testing.assert_allclose(difference_weights(np.arange(45) - position, 2, degree=5), expected, atol=1e-8)
+
+
+def test_a_mask_that_excludes_nothing_is_none():
+    assert Grid((4,), (1,), (0,), mask=np.zeros(4)) == Grid((4,), (1,), (0,))

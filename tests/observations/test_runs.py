@@ -62,3 +62,16 @@ def test_runs_must_be_of_one_system():
         Observations((Run.of(state(8)), Run.of(line)))
     with pytest.raises(InputError, match="uncertainties have shape"):
         Run.of(line, Uncertainties(np.ones(3)))
+
+
+def test_noise_that_cannot_be_estimated_does_not_make_residuals_vanish(points):
+    truth = state(4)
+    for run in Run.of(truth), Run(truth.names, points(truth), points, truth.grid):
+        with pytest.raises(InputError, match="give the run a noise model"):
+            run.residuals(truth)
+
+
+def test_a_point_far_beyond_a_wall_is_not_moved_onto_it():
+    run = Run(("u",), np.ones((1, 1)), AtPoints(np.zeros(1), np.array([[9.0]])), Grid((4,), (1,), (0,), "fixed"))
+    with pytest.raises(InputError, match="x = 9 lies outside the domain"):
+        run.gridded()

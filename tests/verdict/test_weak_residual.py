@@ -90,3 +90,7 @@ def test_published_files(public_data, name, sides):
     assert cause(truth, fields) is None
     assert cause(truth, fields, noise=0.1) is None
     assert cause(Equation({**truth.coefficients, "u": dict([*truth["u"].items()][:-1])}), fields, noise=0.1) is not None
+
+
+def test_a_term_that_is_undefined_on_the_data_is_named_as_the_cause(arrays):
+    assert "not finite" in cause({"u": "0.1*u_xx - u_x + 1e-9*log(u - 100)"}, read_arrays(arrays).measurements)
