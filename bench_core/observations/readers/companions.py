@@ -15,7 +15,7 @@ from bench_core.observations.readers.samples import Measured
 from bench_core.observations.readers.variables import Variable
 
 _SENSORS = (
-    "sensor|channel|chan|probe|station|node|column|col|device|logger|detector|site|point|well|thermocouple|sample"
+    "sensor|channel|chan|ch|probe|station|node|column|col|device|logger|detector|site|point|well|thermocouple|sample"
 )
 _NUMBERING = re.compile(
     rf"(?:{_SENSORS}|record|scan)(?: ?(?:id|no|nr|num|number|index|idx))?|\w+ (?:id|idx|index)|serial"

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from bench_core.errors import InputError
 from bench_core.observations.readers.names import listed, words
 from bench_core.observations.readers.options import Options
 from bench_core.observations.readers.samples import Measured
@@ -78,6 +79,9 @@ def left_out(
         )
         return None
     bad = measured & ~pd.Series(codes.ravel()).isin(good).to_numpy().reshape(codes.shape)
+    if bad.any() and not (measured & ~bad).any():
+        shown = listed(map(_shown, states))
+        raise InputError(f"{marker.path} is {shown} throughout, so no value of {field.label} is left; change --keep")
     if bad.any():
         kept = listed(map(_shown, good)) or "good"
         notes.append(
@@ -119,6 +123,8 @@ def _good(marker: Variable, states: list, codes: np.ndarray, values: np.ndarray)
             return [state for state in states if abs(state) > 0], "by its name"
     if len(states) < 2:
         return states, ""
+    if len(states) == 2 and "mask" in name and 1 in states and any(state != state for state in states):
+        return [1.0], "a mask of ones and NaNs is one to multiply by"
     if len(states) == 2:
         first = codes == states[0] if states[0] == states[0] else np.isnan(codes)
         if (side := _true_side(first, values)) is not None:

@@ -27,6 +27,7 @@ def bad(line):
         ("QualityFlag", "good", "suspect"),
         ("status", "OK", "ERR"),
         ("mask", 1, 0),
+        ("mask", 1, np.nan),
     ],
 )
 def test_a_flag_makes_gaps(name, good, other, bad, line, rows, read, holds):
@@ -63,6 +64,11 @@ def test_a_mask_made_from_the_field_is_applied_only_on_request(line, holds):
         read_arrays(arrays, keep="qc=1")
     line.u[line.u <= 0] = np.nan
     holds(reading, line)
+
+
+def test_a_flag_that_leaves_nothing_is_named(line):
+    with pytest.raises(InputError, match="valid is 0 throughout"):
+        read_arrays({**vars(line), "valid": np.zeros(line.u.shape)})
 
 
 def test_a_fields_own_flag_leaves_the_others_alone(bad, line, holds):

@@ -5,6 +5,7 @@ import datetime
 import io
 import re
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,14 +25,9 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 def read(source: Source) -> list[Variable]:
     """Sheets without a table are left out. Several tables with the same times and places are one field each."""
-    from python_calamine import CalamineWorkbook, PasswordError
-
     if zipfile.is_zipfile(source.path):
         _check_unpacked(source.path)
-    try:
-        book = CalamineWorkbook.from_filelike(source.stack.enter_context(source.path.open("rb")))
-    except PasswordError as error:
-        raise InputError("the workbook is protected by a password; save it without one") from error
+    book = _opened(source)
     named = {entry.partition("/")[0] for entry in source.options.fields if "/" in entry} & set(book.sheet_names)
     tables: dict[str, tuple[list[Variable], list[str]]] = {}
     faults: dict[str, tuple[int, InputError]] = {}
@@ -51,6 +47,22 @@ def read(source: Source) -> list[Variable]:
     source.notes.extend(f"Not used: {error}." for _, error in faults.values())
     source.notes.extend(note for _, notes in tables.values() for note in notes)
     return _together({name: variables for name, (variables, _) in tables.items()}, bool(named))
+
+
+def _opened(source: Source) -> Any:
+    """By content, so that any name will do. Only by its name does the library say why a file cannot be opened."""
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+
+    with suppress(CalamineError):
+        return CalamineWorkbook.from_filelike(source.stack.enter_context(source.path.open("rb")))
+    try:
+        return CalamineWorkbook.from_path(source.path)
+    except PasswordError as error:
+        raise InputError("the workbook is protected by a password; save it without one") from error
+    except CalamineError as error:
+        if "limit" in str(error).lower():
+            raise InputError(f"the workbook's cells are over the limit ({error}); crop or thin the data") from error
+        raise InputError(f"this is another kind of office document, or a truncated workbook ({error})") from error
 
 
 def _together(tables: dict[str, list[Variable]], named: bool) -> list[Variable]:
