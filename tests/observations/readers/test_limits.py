@@ -14,6 +14,9 @@ import pyarrow.parquet as pq
 import pytest
 import tifffile
 
+from bench_core import InputError, read_file
+from bench_core.observations.readers import limits
+
 MEMORY_CAP = 600 << 20
 """Beyond what the libraries map on import. Each file below would take over 2 GB."""
 READER = """
@@ -70,3 +73,12 @@ def test_each_format_is_refused_under_a_cap_on_memory(tmp_path):
     lines = result.stdout.splitlines()
     assert len(lines) == len(paths)
     assert [line for line in lines if "over the limit" not in line] == []
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.zip"])
+def test_nothing_over_the_limit_is_unpacked_to_disk(name, tmp_path, line, rows, monkeypatch):
+    rows(line).to_csv(tmp_path / name)
+    monkeypatch.setattr(limits, "MAX_TEXT_BYTES", (tmp_path / name).stat().st_size)
+    monkeypatch.setattr("tempfile.TemporaryDirectory", lambda: pytest.fail("the file was unpacked"))
+    with pytest.raises(InputError, match="bytes of text, over the limit"):
+        read_file(tmp_path / name)
