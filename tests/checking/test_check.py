@@ -94,8 +94,8 @@ def test_the_cache_is_never_read(run_check, measured, tmp_path, monkeypatch):
     dataset = load_dataset(measured / "drift.toml")
     solution = clean_solution(dataset)
     (cached,) = (tmp_path / "cache").rglob("*.npz")
-    np.savez(cached, t=2 * solution.t, values=solution.values)
-    assert clean_solution(dataset).t[-1] == 2 * solution.t[-1]
+    np.savez(cached, **{**np.load(cached), "values": solution.values[::-1]})
+    np.testing.assert_array_equal(clean_solution(dataset).values[0], solution.values[-1])
     assert run_check("--quick")[:2] == (0, "1 of 1 cells agree with the reference. 0 are loosely held.\n")
 
 

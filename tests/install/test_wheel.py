@@ -8,7 +8,7 @@ from packaging.utils import canonicalize_name
 
 from bench_core.checking.policy import REFERENCE_FILES
 
-PACKAGES = {"bench_core", "percnn_torch", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
+PACKAGES = {"bench_core", "percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
 
 
 def names(wheel):
