@@ -57,7 +57,7 @@ def test_results_equal_a_local_runs_and_nothing_is_lost(cluster, cell, arguments
     assert trace.seeds().count(1) == 2 and "a line of progress" in capfd.readouterr().err
     assert [record.status for record in remote] == ["ok", "ok", "failed"] and "SIGSEGV" in remote[2].message
 
-    measured = {"seconds", "peak_mb", "hardware"}
+    measured = {"seconds", "scoring_seconds", "peak_mb", "hardware"}
     for ours, theirs in zip(run_cells(cells[:2], here, threads=1), remote, strict=False):
         assert ours.model_dump_json(exclude=measured) == theirs.model_dump_json(exclude=measured)
         np.testing.assert_equal(dict(Store(here).pictures(ours)), dict(Store(there).pictures(theirs)))

@@ -95,9 +95,9 @@ def test_a_truncated_record_is_computed_again_and_a_newer_one_is_left_alone(argu
     status, _, errors = command(*arguments)
     assert (status, trace.seeds()) == (0, [0, 1, 1]) and path.name in errors
 
-    path.write_text(json.dumps({"format_version": 2, "scores": "in a new form"}))
+    path.write_text(json.dumps({"format_version": 3, "scores": "in a new form"}))
     before = contents(out)
     for words in (arguments, [*arguments, "--force"], ["report", out]):
         status, _, errors = command(*words)
-        assert status == 2 and "format version 2" in errors and errors.count("\n") == 1
+        assert status == 2 and "format version 3" in errors and errors.count("\n") == 1
     assert contents(out) == before
