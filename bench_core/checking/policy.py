@@ -21,8 +21,9 @@ QUICK_SLICE = (
 class Tolerance(NamedTuple):
     """How far a cell may move. A share is of the larger of the two values, so either may be the reference."""
 
+    known: float
     coefficient: float
-    """The share by which each coefficient may move. Below 1, it lets no term come, go or change its sign."""
+    """The shares by which a known term and any other may move. Below 1, no term can come, go or change its sign."""
     rel_l2: float
     field_error: float
     """The shares by which these scores may move."""
@@ -32,7 +33,7 @@ class Tolerance(NamedTuple):
     """How far a term that is not known may move, come or go, as a share of its field's largest coefficient."""
     precision_recall: float = 0
     drift: Mapping[str, float] = {}
-    """How far these terms' coefficients may move, however small they are. Only this can leave a cell loosely held."""
+    """How far these terms' coefficients may move, however small they are, and so through zero."""
 
 
 class Case(NamedTuple):
@@ -58,22 +59,43 @@ NOTICED_SHARE = 0.1
 SMALL_FIELD_ERROR = 1e-3
 """A smaller `field_error` may move as far as this one: it is what training left, which rounding decides."""
 
+_PRINTED = 6e-4
+"""A results.csv prints four digits, which alone moves a coefficient by up to 5e-4 of itself."""
+_SIGN = 0.9
+"""Holds a coefficient's sign, and its size to a factor of 10."""
+_FREE = 2
+"""A `selection` that any two coefficients meet."""
+
 TOLERANCES = {
-    Case("percnn", "exact"): Tolerance(0.03, 0.05, 0.05, 1e-3),
-    Case("percnn", "wrong", "gray-scott"): Tolerance(0.2, 0.5, 0.3, 0.4, 0.5, 0.4),
-    Case("percnn", "wrong"): Tolerance(0.9, 0.5, 0.05, 0.3, 1.5, 0.6),
-    Case("percnn-plus", "any", "gray-scott"): Tolerance(0.01, 0.1, 0.2, 4e-3),
-    Case("percnn-plus"): Tolerance(2e-3, 0.05, 0.02, 1e-4),
-    Case("fcnn-sr", "exact"): Tolerance(0.05, 0.1, 0.02, 1.5e-3),
-    Case("fcnn-sr", "wrong", "gray-scott"): Tolerance(0.9, 0.5, 0.15, 0, 1.5, 0.3, {"lap(u)": 5e-7}),
-    Case("fcnn-sr", "wrong"): Tolerance(0.9, 0.5, 0.15, 0, 1.5, 0.3),
-    Case("pdenet-sr", "exact"): Tolerance(0.08, 0.5, 0.15, 1e-4),
-    Case("pdenet-sr", "wrong"): Tolerance(0.9, 0.7, 0.25, 0, 1.5, 0.6),
-    Case("pdefind"): Tolerance(6e-4, 1e-6, 1e-6, 1e-9),
-    Case("weak-sindy"): Tolerance(6e-4, 1e-6, 1e-6, 1e-9),
+    Case("percnn", "any", "gray-scott", (0, 5)): Tolerance(0.1, 0.1, 0.1, 0.3, 0.2, 0.2, 0.5),
+    Case("percnn", "any", "gray-scott"): Tolerance(0.25, 0.25, 0.1, 0.3, 0.6, 0.8, 0.5),
+    Case("percnn", "any", "lambda-omega", (20, 30)): Tolerance(
+        _SIGN, _SIGN, 0.1, 0.05, 0.7, _FREE, 0.85, {"lap(u)": 0.22, "lap(v)": 0.2}
+    ),
+    Case("percnn", "exact"): Tolerance(0.02, 0.01, 0.05, 0.05, 1.5e-3),
+    Case("percnn", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0.3, _FREE, 0.6),
+    Case("percnn-plus", "any", "gray-scott"): Tolerance(0.02, 0.02, 0.1, 0.3, 6e-3),
+    Case("percnn-plus"): Tolerance(5e-3, 3e-3, 0.05, 0.02, 1e-4),
+    Case("fcnn-sr", "exact"): Tolerance(0.04, 0.02, 0.1, 0.04, 2e-3),
+    Case("fcnn-sr", "wrong", "lambda-omega"): Tolerance(0.5, 0.03, 0.02, 0.05, 0, 0.06),
+    Case("fcnn-sr", "wrong", "gray-scott"): Tolerance(
+        _SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.45, {"lap(u)": 3e-7, "lap(v)": 1.6e-7}
+    ),
+    Case("fcnn-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.45),
+    Case("pdenet-sr", "exact", "burgers"): Tolerance(0.6, 0.08, 0.5, 0.05, drift={"v*v_y": 0.12}),
+    Case("pdenet-sr", "exact"): Tolerance(0.05, 0.05, 0.5, 0.15, 2e-4),
+    Case("pdenet-sr", "wrong", "burgers", (5,)): Tolerance(0.6, 0.3, 0.3, 0.05, 0, 0.4, 0.4),
+    Case("pdenet-sr", "wrong", "burgers", (20, 30)): Tolerance(
+        _SIGN, _SIGN, 0.6, 0.08, 0, 1.5, 0.5, {"lap(u)": 6.5e-3, "lap(v)": 1.5e-3}
+    ),
+    Case("pdenet-sr", "wrong", "lambda-omega", (10,)): Tolerance(_SIGN, 0.03, 0.01, 0.25, drift={"lap(v)": 0.014}),
+    Case("pdenet-sr", "wrong", "lambda-omega"): Tolerance(_SIGN, 0.03, 0.01, 0.25),
+    Case("pdenet-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
+    Case("pdefind"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
+    Case("weak-sindy"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
 }
-"""A cell takes the first case that covers it. A test holds these against the measurements in reports/variation/."""
-OTHER_METHODS = Tolerance(0.01, 0.01, 0.01, 1e-5)
+"""A cell takes the first case that covers it. Tests hold these against the measurements in reports/variation/."""
+OTHER_METHODS = Tolerance(0.01, 0.01, 0.01, 0.01, 1e-5)
 
 
 def tolerance(method: str, dataset: str, noise: float, exact: bool) -> Tolerance:

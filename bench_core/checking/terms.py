@@ -55,9 +55,11 @@ def _side_differences(
     largest = max((abs(c) for c in (*before.values(), *after.values()) if math.isfinite(c)), default=0)
     for term in {**before, **after}:
         a, b = before.get(term, 0.0), after.get(term, 0.0)
-        allowed = 0 if (field, term) in known else limits.selection * largest
+        share, allowed = (
+            (limits.known, 0.0) if (field, term) in known else (limits.coefficient, limits.selection * largest)
+        )
         if a and b:
-            allowed = max(allowed, limits.coefficient * max(abs(a), abs(b)), limits.drift.get(term, 0))
+            allowed = max(allowed, share * max(abs(a), abs(b)), limits.drift.get(term, 0))
         if abs(b - a) <= allowed < math.inf:
             continue
         if a and b:

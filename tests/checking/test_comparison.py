@@ -10,14 +10,14 @@ CELL = {"method": "toy", "dataset": "heat", "noise": 5, "seed": 0, "budget": "st
 SCORES = {"rel_l2": 0.1, "precision": 0.5, "recall": 1, "field_error": 0.02}
 TERMS = {"u_x": 2, "u": -1e-5, "lap(u)": 1e-3}
 KNOWN = {("u", "lap(u)")}
-WRONG = Tolerance(0.2, 0.1, 0.15, rel_l2_drift=0.001, selection=0.05, precision_recall=0.2)
+WRONG = Tolerance(0.2, 0.25, 0.1, 0.15, rel_l2_drift=0.001, selection=0.05, precision_recall=0.2)
 
 
 @pytest.fixture(autouse=True)
 def _tolerances(monkeypatch):
     cases = {
         Case("toy", dataset="wave", noise=(5,)): WRONG._replace(drift={"lap(u)": 1.5e-3}),
-        Case("toy", "exact"): Tolerance(0.01, 0.1, 0.15),
+        Case("toy", "exact"): Tolerance(0.01, 0.01, 0.1, 0.15),
         Case("toy", "wrong"): WRONG,
     }
     monkeypatch.setattr(policy, "TOLERANCES", cases)
@@ -40,7 +40,7 @@ def verdict(old, new):
     [
         ({}, {}),
         ({}, {"rel_l2": 0.112, "precision": 2 / 3, "field_error": 0.0171, "seconds": 999}),
-        ({}, terms({"u_x": 2.49, "lap(u)": 0.00081})),
+        ({}, terms({"u_x": 2.66, "lap(u)": 0.00081})),
         ({}, terms({"u": 0, "u^2": 0.09})),
         ({"rel_l2": 0}, {"rel_l2": 0.0009}),
         ({"status": "skipped"}, {"status": "skipped"}),
@@ -65,7 +65,7 @@ def test_within_the_tolerance(old, new):
         ({}, {"field_error": 0.03}, "worse: field_error"),
         ({}, {"field_error": None}, "changed: field_error was 0.02, is empty"),
         ({"precision": 1}, {"precision": 0.95}, "worse: precision was 1, is 0.95 (an exact cell must keep its terms)"),
-        ({}, terms({"u_x": 2.6}), "changed: u_x in the equation of u was 2, is 2.6 (tolerance 0.52)"),
+        ({}, terms({"u_x": 2.8}), "changed: u_x in the equation of u was 2, is 2.8 (tolerance 0.7)"),
         ({}, terms({"lap(u)": 0.00079}), "changed: lap(u) in the equation of u was 0.001, is 0.00079"),
         ({}, terms({"lap(u)": float("inf")}), "changed: lap(u) in the equation of u was 0.001, is inf"),
         ({}, terms({"lap(u)": float("nan")}), "changed: lap(u) in the equation of u was 0.001, is nan"),
@@ -94,7 +94,7 @@ def test_an_exact_cell_whose_terms_may_vary_is_loosely_held():
 
 
 def test_a_pair_gets_the_wider_tolerance_of_its_halves():
-    policy.TOLERANCES[Case("second")] = Tolerance(0.3, 0, 0, drift={"lap(u)": 1e-3, "u": 1})
+    policy.TOLERANCES[Case("second")] = Tolerance(0, 0.3, 0, 0, drift={"lap(u)": 1e-3, "u": 1})
     wider = WRONG._replace(coefficient=0.3, drift={"lap(u)": 1.5e-3, "u": 1})
     assert policy.tolerance("toy+second", "wave", 5, exact=False) == wider
 
