@@ -1,7 +1,7 @@
 """Two equations compared term by term, and what such a comparison cannot notice."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from bench_core.checking.policy import NOTICED_SHARE, Tolerance
 from bench_core.datasets.definition import Dataset
@@ -33,7 +33,9 @@ def unheld(record: Record, known: Known, limits: Tolerance) -> Iterator[str]:
 
     def passes(field: str, term: str, factor: float) -> bool:
         side = record.coefficients[field]
-        return not any(_side_differences(field, side, side | {term: factor * side[term]}, known, limits))
+        old, new = side[term], factor * side[term]
+        largest = _largest([*side.values(), new])
+        return abs(new - old) <= _allowance(term, old, new, (field, term) in known, largest, limits)
 
     exact = is_exact(record)
     if exact and limits.selection:
@@ -52,20 +54,26 @@ def _side_differences(
     if bool(before) != bool(after):
         yield f"changed: the equation of {field} {'is' if before else 'was'} empty"
         return
-    largest = max((abs(c) for c in (*before.values(), *after.values()) if math.isfinite(c)), default=0)
+    largest = _largest([*before.values(), *after.values()])
     for term in {**before, **after}:
         a, b = before.get(term, 0.0), after.get(term, 0.0)
-        share, allowed = (
-            (limits.known, 0.0) if (field, term) in known else (limits.coefficient, limits.selection * largest)
-        )
-        if a and b:
-            allowed = max(allowed, share * max(abs(a), abs(b)), limits.drift.get(term, 0))
+        allowed = _allowance(term, a, b, (field, term) in known, largest, limits)
         if abs(b - a) <= allowed < math.inf:
             continue
         if a and b:
             yield f"changed: {_named(field, term)} was {a:.4g}, is {b:.4g} (tolerance {allowed:.2g})"
         else:
             yield f"changed: {_named(field, term)} is {'lost; it was' if a else 'new, with'} {a or b:.4g}"
+
+
+def _allowance(term: str, a: float, b: float, is_known: bool, largest: float, limits: Tolerance) -> float:
+    """How far apart a term's two coefficients may lie. Zero stands for an absent term, and a known one must stay."""
+    share, selection = (limits.known, 0.0) if is_known else (limits.coefficient, limits.selection * largest)
+    return max(selection, share * max(abs(a), abs(b)), limits.drift.get(term, 0)) if a and b else selection
+
+
+def _largest(coefficients: Iterable[float]) -> float:
+    return max(map(abs, filter(math.isfinite, coefficients)), default=0)
 
 
 def _named(field: str, term: str) -> str:

@@ -8,7 +8,11 @@ import pytest
 from pydantic import BaseModel
 
 from bench_core import Dataset, load_dataset, make_problem
-from bench_core.checking.policy import QUICK_SLICE
+from bench_core.checking.comparison import compare
+from bench_core.checking.policy import OTHER_METHODS, QUICK_SLICE, REFERENCE_FILES, TOLERANCES
+from bench_core.checking.reference import read_reference
+from bench_core.checking.terms import known_terms
+from bench_core.paths import shipped
 
 
 @pytest.fixture
@@ -50,5 +54,21 @@ def test_the_datasets_pages_example_can_be_solved(page, tmp_path):
 
 
 def test_the_checking_page_gives_the_policy(page):
+    rows = []
+    for case, limits in [*TOLERANCES.items(), (None, OTHER_METHODS)]:
+        words = [case.terms.replace("any", ""), case.dataset, " and ".join(f"{n}%" for n in case.noise)] if case else []
+        drift = ", ".join(f"`{term}` {amount:g}" for term, amount in limits.drift.items())
+        names = [f"`{case.method}`" if case else "any other", ", ".join(filter(None, words)) or "all"]
+        rows.append(f"| {' | '.join([*names, *(f'{x:g}' for x in limits[:-1]), drift])} |".replace("|  |", "| |"))
+    assert "\n".join(rows) in page("checking.md")
     for method, dataset, noise in QUICK_SLICE:
         assert f"| `{method}` | `{dataset}` | {noise} |" in page("checking.md")
+
+
+def test_the_checking_page_lists_every_loosely_held_cell(page):
+    section = page("checking.md").partition("## Loosely held cells")[2].partition("\n## ")[0]
+    table = re.findall(r"^\| `(.+?)` \| `(.+?)` \| (.+?) \|", section, re.MULTILINE)
+    listed = {(method, dataset, float(noise)) for method, dataset, levels in table for noise in levels.split(",")}
+    for row in read_reference(map(shipped, REFERENCE_FILES)):
+        if compare(row, row, known_terms(load_dataset(shipped(f"datasets/{row.dataset}.toml")))).unheld:
+            assert (row.method, row.dataset, row.noise) in listed
