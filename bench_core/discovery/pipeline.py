@@ -18,7 +18,7 @@ from bench_core.observations.readers import Reading, read_arrays, read_file
 from bench_core.observations.readers.options import Spans
 from bench_core.registry.catalogue import Registry
 from bench_core.spec.method import Method
-from bench_core.spec.problem import Budget, Context
+from bench_core.spec.problem import Budget, Context, Problem
 from bench_core.verdict import objection
 
 
@@ -65,7 +65,8 @@ def discover(
         log(f"Running {chosen.name} with {len(problem.library.all_terms)} candidate terms.")
         outcome = chosen.run(problem, context)
     except Skip as reason:
-        raise InputError(" ".join(f"{chosen.name} skips these data: {reason}".split())) from reason
+        advice = "" if _takes(chosen, problem) else _alternatives(problem)
+        raise InputError(" ".join(f"{chosen.name} skips these data: {reason}{advice}".split())) from reason
 
     found, estimate = outcome.discovery, outcome.fields
     equation = _checked(found.equation, measurements.names)
@@ -94,6 +95,19 @@ def discover(
             "refine": None if refine is None else int(refine),
         },
     )
+
+
+def _takes(method: Method, problem: Problem) -> bool:
+    try:
+        method.nearest_problem(problem)
+    except Skip:
+        return False
+    return True
+
+
+def _alternatives(problem: Problem) -> str:
+    names = [name for name, method in Registry.load().methods.items() if _takes(method, problem)]
+    return f"; try --method {' or '.join(names)}" if names else ""
 
 
 def _read(data: Any, **options: Any) -> Reading:
