@@ -50,7 +50,7 @@ def test_a_volume_is_discovered_stored_and_simulated(volume, tmp_path):
 
 
 def test_a_method_for_planes_says_that_it_skips_a_volume(volume):
-    with pytest.raises(bench_core.InputError, match="takes 1D, 2D, and these data are in 3D; try --method pdefind$"):
+    with pytest.raises(bench_core.InputError, match=r"takes 1D, 2D, and these data are in 3D; try --method pdefind$"):
         bench_core.discover(volume)
 
 
