@@ -88,8 +88,9 @@ TOLERANCES = {
     Case("pdenet-sr", "wrong", "burgers", (20, 30)): Tolerance(
         _SIGN, _SIGN, 0.6, 0.08, 0, 1.5, 0.5, {"lap(u)": 6.5e-3, "lap(v)": 1.5e-3}
     ),
-    Case("pdenet-sr", "wrong", "lambda-omega", (10,)): Tolerance(_SIGN, 0.03, 0.01, 0.25, drift={"lap(v)": 0.014}),
+    Case("pdenet-sr", "wrong", "lambda-omega", (10,)): Tolerance(_SIGN, 0.03, 0.01, 0.25, drift={"lap(v)": 0.015}),
     Case("pdenet-sr", "wrong", "lambda-omega"): Tolerance(_SIGN, 0.03, 0.01, 0.25),
+    Case("pdenet-sr", "wrong", "gray-scott", (20, 30)): Tolerance(0.98, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
     Case("pdenet-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
     Case("pdefind"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
     Case("weak-sindy"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),

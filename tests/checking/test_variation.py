@@ -50,6 +50,8 @@ def narrowed(limits):
         n: 1 - (1 - getattr(limits, n)) ** (1 / MARGIN) for n in ("known", "coefficient", "rel_l2", "field_error")
     }
     amounts = {name: getattr(limits, name) / MARGIN for name in ("rel_l2_drift", "selection", "precision_recall")}
+    if limits.selection >= 2:  # No two coefficients can differ by more than twice the largest, so this limits nothing.
+        del amounts["selection"]
     return limits._replace(**shares, **amounts, drift={term: x / MARGIN for term, x in limits.drift.items()})
 
 
