@@ -32,7 +32,10 @@ def publish(study: Study, result: Result, lab: Lab, out: Path) -> str:
     frame = frame[sorted(frame, key=lambda column: column == CAUSE)]
     # A method's footnote describes its usual filters, and so does not hold for free ones.
     usual = [record for record in lab.records if record.note and record.settings.get("filters") != "free"]
-    notes = [*result.notes, *dict.fromkeys(f"{r.method.partition(' (')[0]}: {r.note}" for r in usual)]
+    notes = list(result.notes)
+    for note in dict.fromkeys(record.note for record in usual):
+        names = dict.fromkeys(record.method.partition(" (")[0] for record in usual if record.note == note)
+        notes.append(f"{', '.join(names)}: {note}")
     notes += [ORIGIN] * any("published" in text.lower() for text in [*map(str, frame), *result.notes])
     notes += [f"Budget {lab.budget}, seed 0. Made by: {lab.command}"]
     title, picture = f"{study.name}: {study.summary}", _small_png(result.figure)

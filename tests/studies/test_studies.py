@@ -158,7 +158,7 @@ def test_snapshots_show_every_method_that_reconstructs(pretend, registry):
     assert "weak-sindy" in result.notes[-1]
 
 
-def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend):
+def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend, tmp_path):
     def change(cell):
         truth = cell.dataset.truth.to_dict()
         fronts = {field: {"supports": [["1"], list(terms)[::-1]]} for field, terms in truth.items()}
@@ -174,6 +174,7 @@ def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend):
     assert {row["Discoverer"] for row in result.rows} == {"stridge", "subsets", "percnn", "percnn-plus", "weak-sindy"}
     assert len(lab.cells) == 3 * (6 * 5 - 1)
     assert result.notes[-1].endswith("fcnn-sr+percnn.")
+    assert " ".join(publish(STUDIES["pairs"], result, lab, tmp_path).split()).count("literal recipe") == 1
     column = "Truth on the front (diagnosis)"
     assert only(result, System="burgers", Reconstructor="as measured", Discoverer="stridge")[column] == "yes"
     assert only(result, System="burgers", Reconstructor="pdenet-sr", Discoverer="stridge")[column] == "no"
