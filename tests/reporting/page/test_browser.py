@@ -35,7 +35,7 @@ def visit(browser):
         address = (folder / "report.html").as_uri()
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
         page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url))
         page.goto(address + anchor)
         pages.append(page)
