@@ -99,10 +99,10 @@ def discover(
 
 def _takes(method: Method, problem: Problem) -> bool:
     try:
-        method.nearest_problem(problem)
+        nearest = method.nearest_problem(problem)[0]
     except Skip:
         return False
-    return True
+    return method.handles_gaps or not any(run.has_gaps for run in nearest.runs)
 
 
 def _alternatives(problem: Problem) -> str:

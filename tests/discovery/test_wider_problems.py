@@ -54,6 +54,13 @@ def test_a_method_for_planes_says_that_it_skips_a_volume(volume):
         bench_core.discover(volume)
 
 
+def test_a_method_that_would_skip_the_gaps_is_not_recommended(volume):
+    holed = Fields(volume.t, BOX, ("u",), np.where(volume.values > 2, np.nan, volume.values))
+    assert holed.has_gaps
+    with pytest.raises(bench_core.InputError, match=r"these data are in 3D$"):
+        bench_core.discover(holed)
+
+
 def test_second_order_and_a_mask_are_stored(tmp_path):
     grid, t = Grid((30,), (np.pi / 24,), (np.pi / 48,), mask=np.arange(30) >= 24), np.linspace(0, 1, 11)
     values = np.where(grid.inside, np.outer(np.cos(2 * t), np.cos(grid.coordinates[0])), np.nan)
