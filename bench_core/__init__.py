@@ -29,7 +29,8 @@ from bench_core.paths import cache_dir
 from bench_core.registry.catalogue import Registry
 from bench_core.regression.thresholding import stridge
 from bench_core.regression.weak_form import WeakForm, weak_form
-from bench_core.spec.capabilities import Capabilities
+from bench_core.spec.capabilities import POINTWISE, Capabilities
+from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
 from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
@@ -62,11 +63,13 @@ else:
 
 
 __all__ = [
+    "POINTWISE",
     "SPEC_VERSION",
     "AsMeasured",
     "AtPoints",
     "Boundary",
     "Budget",
+    "Candidate",
     "Capabilities",
     "Condition",
     "Context",
@@ -110,6 +113,7 @@ __all__ = [
     "WhiteNoise",
     "cache_dir",
     "central_weights",
+    "choose_on_fronts",
     "clean_solution",
     "continued",
     "continued_on_all_sides",

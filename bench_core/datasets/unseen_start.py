@@ -5,10 +5,11 @@ from itertools import islice
 import numpy as np
 
 from bench_core.datasets.definition import Dataset
+from bench_core.datasets.solution_cache import InitialValueProblem, cached_solution
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.observations.operators import AtPoints
-from bench_core.solvers.runge_kutta import march
+from bench_core.solvers.runge_kutta import march, solve
 from bench_core.solvers.system import FirstOrderSystem
 
 _STRAIN = 0.25
@@ -24,7 +25,11 @@ def unseen_start(dataset: Dataset) -> np.ndarray:
     keeps the range of the values and those on the walls, while every gradient and neighbourhood changes.
     """
     system, grid, time = FirstOrderSystem(dataset.truth, dataset.grid), dataset.grid, dataset.time
-    first = next(islice(march(system, dataset.initial_state(), time.step, -time.dropped), time.dropped, None))
+    if len(system.rows) == len(dataset.fields):  # A stored solution holds no velocities.
+        settling = InitialValueProblem(dataset.truth, grid, dataset.initial_state(), time.step, 0, time.dropped)
+        first = np.nan_to_num(cached_solution(settling, solve).values[0])
+    else:
+        first = next(islice(march(system, dataset.initial_state(), time.step, -time.dropped), time.dropped, None))
     state = Fields(np.zeros(1), grid, tuple(map(str, system.rows)), first[None])
     places = _deformed(grid).reshape(grid.ndim, -1).T
     return AtPoints(np.zeros(len(places)), places)(state).T.reshape(first.shape)

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from bench_core.domain.boundaries import Sides, continued_on_all_sides
+from bench_core.domain.boundaries import Sides, continued
 from bench_core.domain.grid import Grid
 from bench_core.domain.weights import central_weights
 from bench_core.equations.factors import Derivative, Input
@@ -47,8 +48,10 @@ def differentiate(
     if "t" in derivative.operator:
         raise InputError(f"{derivative} is not a spatial derivative")
     sides = sides or grid.sides
-    result = np.zeros(values.shape)
+    if not values.size:
+        return np.zeros(values.shape)
     if grid.mask:
+        result = np.zeros(values.shape)
         for orders in derivative.orders(grid.ndim):
             part = values
             for axis, order in enumerate(orders):
@@ -56,11 +59,37 @@ def differentiate(
                 part = grid.mask.correlate(part, weights.tolist(), axis, sides[axis])
             result += part
         return result
-    taps = stencil(derivative, grid.spacing, accuracy)
-    radius = max(abs(shift) for offset in taps for shift in offset)
-    padded = np.ascontiguousarray(continued_on_all_sides(values, radius, sides))
-    leading = [slice(None)] * (values.ndim - grid.ndim)
-    for offset, weight in taps.items():
-        window = [slice(radius + shift, radius + shift + n) for shift, n in zip(offset, grid.shape, strict=True)]
-        result += np.float64(weight) * padded[*leading, *window]
-    return result
+    derivative.orders(grid.ndim)  # Its error names the field, which the cache below does not know.
+    taps, radius = _taps(derivative.operator, tuple(grid.spacing), accuracy)
+    padded = _padded(values, radius, tuple(sides))
+    # In the flat array a tap is one shift, so each pass is contiguous. What it gives in the padding is cut off.
+    strides = np.cumprod([1, *padded.shape[: -grid.ndim : -1]])[::-1]
+    flat, reach = padded.reshape(-1), radius * int(strides.sum())
+    result = np.zeros(flat.size)
+    inner, part = result[reach : flat.size - reach], np.empty(flat.size - 2 * reach)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for offset, weight in taps.items():
+            start = reach + int(np.dot(offset, strides))
+            inner += np.multiply(np.float64(weight), flat[start : start + len(inner)], out=part)
+    return np.ascontiguousarray(result.reshape(padded.shape)[..., *(slice(radius, radius + n) for n in grid.shape)])
+
+
+@lru_cache(maxsize=256)
+def _taps(operator: str, spacing: tuple[float, ...], accuracy: int) -> tuple[dict[tuple[int, ...], float], int]:
+    taps = stencil(Derivative("", operator), spacing, accuracy)
+    return taps, max(abs(shift) for offset in taps for shift in offset)
+
+
+def _padded(values: np.ndarray, radius: int, sides: tuple[Sides, ...]) -> np.ndarray:
+    """`continued_on_all_sides`, which a solver calls so often that copies are worth looking up."""
+    for axis, own in enumerate(sides, start=-len(sides)):
+        if any(side.prescribes for side in own):
+            values = continued(values, axis, radius, own)
+        else:
+            values = values.take(_sources(values.shape[axis], radius, own), axis)
+    return np.ascontiguousarray(values)
+
+
+@lru_cache(maxsize=256)
+def _sources(count: int, radius: int, sides: Sides) -> np.ndarray:
+    return continued(np.arange(count), 0, radius, sides)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -61,7 +62,7 @@ class Term:
         """The degree of the monomial alone."""
         return sum(exponent for _, exponent in self.powers)
 
-    @property
+    @cached_property
     def factors(self) -> tuple[Any, ...]:
         """Every `Factor` as often as it is multiplied, in printed order. Without `others`, each is a `Derivative`."""
         leading = [factor for factor in self.others if _is_coefficient(factor)]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from bench_core.regression.least_squares import gram, lbfgs, levenberg_marquardt, solve_scaled
 from bench_core.regression.pareto import FrontPoint, ParetoChoice, pareto_choice
-from bench_core.regression.subsets import best_subsets
+from bench_core.regression.subsets import best_subsets, cross_validated_subsets, held_out_error
 from bench_core.regression.thresholding import SparseFit, stridge
 
 # `Stridge` is a plugin part, one layer up. Release 1 offered it here too, so it is fetched when it is asked for.
@@ -25,7 +25,9 @@ __all__ = [
     "SparseFit",
     "Stridge",
     "best_subsets",
+    "cross_validated_subsets",
     "gram",
+    "held_out_error",
     "lbfgs",
     "levenberg_marquardt",
     "pareto_choice",

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 _KAPPAS = np.geomspace(0.01, 20, 200)
 """From a κ that keeps nearly every term to one that keeps only the dominant ones, in steps of 4%."""
+_ALL_KAPPAS = np.append(_KAPPAS, np.geomspace(20, 2000, 121)[1:])
+"""On to a κ at which a term costs more than the whole target."""
 _ERROR_FLOOR = 1e-3
 """The least-squares error counts as at least this, or on a nearly exact fit no κ in the range would drop a term."""
 
@@ -55,23 +57,29 @@ def pareto_choice(terms: ArrayLike, errors: ArrayLike, kappa: float | None = Non
     the one at the knee of the front is taken.
     """
     sizes, misfits = np.asarray(terms, int), np.asarray(errors, float)
-    price = max(misfits[sizes.argmax()], _ERROR_FLOOR) * sizes
-    selected = np.argmin(misfits + _KAPPAS[:, None] * price, axis=1)
-    front = tuple(
-        FrontPoint(float(np.median(_KAPPAS[selected == index])), int(sizes[index]), float(misfits[index]))
-        for index in dict.fromkeys(selected[::-1])
-    )
+    front = tuple(_front(sizes, misfits, _KAPPAS).values())
     if kappa is None:
         # The sparsest candidate leads the way in, so that the front's first point can be a corner too.
         lead = FrontPoint(np.inf, sizes.min(), misfits[sizes.argmin()])
         kappa = _knee([lead, *front] if lead.terms < front[0].terms else front).kappa
-    return ParetoChoice(int(np.argmin(misfits + kappa * price)), kappa, front)
+    return ParetoChoice(int(np.argmin(misfits + kappa * _prices(sizes, misfits))), kappa, front)
 
 
-def front_members(choice: ParetoChoice, terms: ArrayLike, errors: ArrayLike) -> list[int]:
-    """Which of the candidates that `pareto_choice` was given each point of its front is."""
-    candidates = list(zip(np.asarray(terms).tolist(), np.asarray(errors).tolist(), strict=True))
-    return [candidates.index((point.terms, point.error)) for point in choice.front]
+def whole_front(terms: ArrayLike, errors: ArrayLike) -> dict[int, FrontPoint]:
+    """By their index, sparsest first, the candidates that any κ from 0.01 up selects."""
+    return _front(np.asarray(terms, int), np.asarray(errors, float), _ALL_KAPPAS)
+
+
+def _prices(sizes: np.ndarray, misfits: np.ndarray) -> np.ndarray:
+    return np.asarray(max(misfits[sizes.argmax()], _ERROR_FLOOR) * sizes)
+
+
+def _front(sizes: np.ndarray, misfits: np.ndarray, kappas: np.ndarray) -> dict[int, FrontPoint]:
+    selected = np.argmin(misfits + kappas[:, None] * _prices(sizes, misfits), axis=1)
+    return {
+        int(index): FrontPoint(float(np.median(kappas[selected == index])), int(sizes[index]), float(misfits[index]))
+        for index in dict.fromkeys(selected[::-1])
+    }
 
 
 def _knee(front: Sequence[FrontPoint]) -> FrontPoint:

@@ -1,12 +1,13 @@
 """Best-subset regression, by a beam search over drops, additions and swaps."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.regression.least_squares import DAMPING, TINY_NORM
+from bench_core.regression.least_squares import DAMPING, TINY_NORM, solve_scaled
+from bench_core.regression.thresholding import thresholded_supports
 
 Subset = frozenset[int]
 
@@ -69,6 +70,40 @@ def best_subsets(
             beams[count] = dict(sorted(beam.items(), key=lambda pair: pair[1])[:width])
         waiting = [subset for beam in beams.values() for subset in beam if subset not in expanded]
     return {subset: cost for beam in beams.values() for subset, cost in beam.items()}
+
+
+def cross_validated_subsets(
+    grams: np.ndarray, required: Sequence[int], most: int
+) -> list[tuple[dict[int, float], float]]:
+    """For each size up to `most`, the best subset's coefficients by column, and its `held_out_error` on `grams`.
+
+    The search also starts from what thresholding leaves: among many collinear columns each finds sets that the other
+    misses.
+    """
+    total, most = grams.sum(axis=0), max(most, len(required))
+    size = np.sqrt(np.diag(total)) + TINY_NORM
+    values, vectors = np.linalg.eigh(total / size / size[:, None])
+    thresholded = thresholded_supports((vectors * np.sqrt(values.clip(0))).T, required)
+    starts = [support for support in thresholded if len(support) <= most]
+    costs = best_subsets(total[:-1, :-1], total[:-1, -1], required=required, starts=starts, most=most)
+    best = {len(subset): sorted(subset) for subset in sorted(costs, key=costs.__getitem__, reverse=True)}
+    fits = {count: solve_scaled(total[np.ix_(own, own)], total[own, -1]) for count, own in best.items()}
+    return [(dict(zip(own, fits[n], strict=True)), held_out_error(grams, own)) for n, own in sorted(best.items())]
+
+
+def held_out_error(grams: np.ndarray, subset: list[int]) -> float:
+    """(Σ_r ‖y_r - X_r c_r‖² / ‖y‖²)^½, where c_r is fitted on the columns `subset` of every region but r.
+
+    `grams` is (region, column, column) and holds [X y]ᵀ[X y] of each region. Neighbouring rows of a smooth field share
+    their errors, so holding out single rows would test nothing (Roberts et al. 2017, Ecography 40, 913).
+    """
+    own = grams[:, [*subset, -1]][:, :, [*subset, -1]]
+    total, squares = own.sum(axis=0), 0.0
+    for gram in own:
+        rest = total - gram
+        weights = np.append(solve_scaled(rest[:-1, :-1], rest[:-1, -1]), -1)
+        squares += weights @ gram @ weights
+    return float(np.sqrt(max(squares, 0) / (total[-1, -1] or 1)))
 
 
 def _neighbours(A: np.ndarray, b: np.ndarray, subset: Subset, required: Subset) -> list[tuple[Subset, float]]:

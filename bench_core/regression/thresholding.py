@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from bench_core.errors import InputError
-from bench_core.regression.pareto import ParetoChoice, front_members, pareto_choice
+from bench_core.regression.pareto import ParetoChoice, pareto_choice
 
 HELD_OUT = 0.2
 """The share of the rows on which supports are scored: the 80/20 split of the method's authors."""
@@ -30,8 +30,6 @@ class SparseFit:
     """One for each column, zero for those that were dropped."""
     pareto: ParetoChoice
     """The κ that was given or chosen, and the front."""
-    supports: tuple[Support, ...] = ()
-    """The columns of each equation on the front."""
 
 
 def stridge(
@@ -63,7 +61,9 @@ def stridge(
     if not np.isfinite(rows).all():
         raise InputError("stridge needs finite values; drop the rows that hold NaN or infinity")
     held_out, training = np.split(rows, [int(HELD_OUT * len(rows))])
-    return search(compress([training]), compress([held_out]), protected, kappa, ridge)
+    fits, errors = search(compress([training]), compress([held_out]), protected, ridge)
+    choice = pareto_choice(np.count_nonzero(fits, axis=1), errors, kappa)
+    return SparseFit(fits[choice.winner], choice)
 
 
 def compress(blocks: Iterable[np.ndarray]) -> np.ndarray:
@@ -83,28 +83,33 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
 
 
 def search(
-    training: np.ndarray, held_out: np.ndarray, protected: Sequence[int], kappa: float | None, ridge: float | None
-) -> SparseFit:
-    """Run STRidge at every tolerance and keep the best score.
+    training: np.ndarray, held_out: np.ndarray, protected: Sequence[int], ridge: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run STRidge at every tolerance, and keep the support of each size that does best on the held-out rows.
 
-    Both matrices are (row, column + 1), with the target last. They may come from `compress`.
+    Both matrices are (row, column + 1), with the target last. They may come from `compress`. Returns the coefficients
+    (size, column), refitted on all rows, and the held-out errors (size,) relative to the target.
     """
     norms = np.hypot(np.linalg.norm(training, axis=0), np.linalg.norm(held_out, axis=0))
     norms[norms == 0] = 1
     training, held_out = training / norms, held_out / norms
-    known = tuple(dict.fromkeys(protected))
-    everything = known + tuple(index for index in range(len(norms) - 1) if index not in known)
-
-    supports = dict.fromkeys([known, everything])
-    for strength in _RIDGES if ridge is None else (max(ridge, _RIDGES[0]),):
-        supports |= dict.fromkeys(_survivors(training, everything, len(known), strength))
+    supports = thresholded_supports(training, protected, ridge)
     fits = np.array([_least_squares(training, support) for support in supports])
     errors = np.linalg.norm(fits @ held_out[:, :-1].T - held_out[:, -1], axis=1)
-    candidates = np.count_nonzero(fits, axis=1), errors / (np.linalg.norm(held_out[:, -1]) or 1)
-    choice = pareto_choice(*candidates, kappa)
-    front = tuple(tuple(np.flatnonzero(fits[index]).tolist()) for index in front_members(choice, *candidates))
-    coefficients = _least_squares(np.vstack([training, held_out]), list(supports)[choice.winner])
-    return SparseFit(coefficients * norms[-1] / norms[:-1], choice, front)
+    sizes, order = np.count_nonzero(fits, axis=1), np.argsort(errors, kind="stable")
+    best, whole = order[np.unique(sizes[order], return_index=True)[1]], np.vstack([training, held_out])
+    coefficients = np.array([_least_squares(whole, tuple(np.flatnonzero(fits[index]))) for index in best])
+    return coefficients * norms[-1] / norms[:-1], errors[best] / (np.linalg.norm(held_out[:, -1]) or 1)
+
+
+def thresholded_supports(system: np.ndarray, protected: Sequence[int], ridge: float | None = None) -> list[Support]:
+    """All that some tolerance and ridge strength leave. `system` is (row, column + 1) and has columns of unit norm."""
+    known = tuple(dict.fromkeys(protected))
+    everything = known + tuple(index for index in range(system.shape[1] - 1) if index not in known)
+    supports = dict.fromkeys([known, everything])
+    for strength in _RIDGES if ridge is None else (max(ridge, _RIDGES[0]),):
+        supports |= dict.fromkeys(_survivors(system, everything, len(known), strength))
+    return list(supports)
 
 
 def _survivors(system: np.ndarray, start: Support, protected: int, ridge: float) -> Iterable[Support]:

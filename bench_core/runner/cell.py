@@ -1,5 +1,6 @@
 """One method on one dataset, at one noise level, seed and budget."""
 
+import hashlib
 import json
 import math
 import shlex
@@ -53,6 +54,11 @@ class Cell:
     @property
     def key(self) -> Key:
         return Key(self.label or self.method.name, self.dataset.name, self.noise, self.seed, self.budget)
+
+    @property
+    def method_seed(self) -> int:
+        """The seed of the method's own randomness. It is a hash of `seed`, so its stream is not that of the noise."""
+        return int.from_bytes(hashlib.sha256(f"method {self.seed}".encode()).digest()[:4])
 
     @cached_property
     def configured(self) -> Method:

@@ -3,7 +3,9 @@
 import os
 import platform
 import re
+import timeit
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -48,3 +50,14 @@ def _find(path: str, pattern: str) -> str | None:
         if match := re.search(pattern, Path(path).read_text(), re.MULTILINE):
             return match[1]
     return None
+
+
+@cache
+def matrix_rate() -> float:
+    """Floating-point operations a second, of one core in a single-precision matrix product. It takes about 50 ms."""
+    import numpy as np
+    from threadpoolctl import threadpool_limits
+
+    matrix = np.ones((512, 512), np.float32)
+    with threadpool_limits(1):
+        return 2 * len(matrix) ** 3 / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=10))

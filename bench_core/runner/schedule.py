@@ -4,13 +4,15 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterable
+from contextlib import suppress
 from statistics import fmean
 
 from bench_core.runner.cell import Cell
+from bench_core.runner.machine import matrix_rate
 from bench_core.store.record import Key, Record
 
 _TRAINING_LIBRARIES = {"torch", "tensorflow", "jax"}
-_TRAINING_SECONDS = {"quick": 15.0, "standard": 100.0, "paper": 20_000.0}
+_TRAINING_SECONDS = {"quick": 10.0, "standard": 40.0, "paper": 300.0}
 _OTHER_SECONDS = 3.0
 
 _Kind = tuple[str, str, str]
@@ -28,6 +30,7 @@ class Schedule:
         self._waiting: dict[_Kind, deque[Cell]] = {}
         self._running: dict[Key, tuple[Cell, float]] = {}
         self._timings: dict[tuple[str, ...], deque[float]] = defaultdict(lambda: deque(maxlen=10))
+        self._guesses: dict[_Kind, float] = {}
         for cell in cells:
             self._waiting.setdefault(_kind(cell.key), deque()).append(cell)
         for record in earlier:
@@ -65,11 +68,25 @@ class Schedule:
         return self._estimate(cell), math.prod(dataset.domain.points) * dataset.time.recorded * len(dataset.fields)
 
     def _estimate(self, cell: Cell) -> float:
-        """The method's time on this dataset, else on any, else a guess from whether it trains a network."""
+        """The method's time on this dataset, else a long time that it declares, else its time on any, else a guess."""
         kind = _kind(cell.key)
-        if timings := self._timings.get(kind) or self._timings.get(kind[:2]):
+        if timings := self._timings.get(kind):
+            return fmean(timings)
+        if kind not in self._guesses:
+            self._guesses[kind] = _declared_seconds(cell)
+        if self._guesses[kind] > _TRAINING_SECONDS["standard"]:
+            return self._guesses[kind]
+        if timings := self._timings.get(kind[:2]):
             return fmean(timings)
         required = {module.partition(".")[0] for part in cell.method.parts.values() for module in part.requires}
         return (
             _TRAINING_SECONDS[cell.budget] if required & _TRAINING_LIBRARIES else _OTHER_SECONDS * (1 + len(required))
         )
+
+
+def _declared_seconds(cell: Cell) -> float:
+    size, flops = (len(cell.dataset.fields), cell.dataset.grid, cell.dataset.time.recorded), 0.0
+    for part in cell.configured.parts.values():
+        with suppress(Exception):  # This is a plugin's code, and an estimate is not worth a failure.
+            flops += float(part.expected_flops(*size))
+    return flops / matrix_rate() if 0 < flops < math.inf else 0.0

@@ -42,11 +42,11 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
     pictures = data_pictures(problem.measurements, solution)
     del solution  # It can be larger than all that the method needs.
 
-    random.seed(cell.seed)
-    np.random.seed(cell.seed)
+    random.seed(context.seed)
+    np.random.seed(context.seed)
     measurements = deepcopy(problem.measurements)  # The method may change its own.
     method = cell.configured
-    problem, concessions = method.nearest_problem(problem)  # A subclass may have its own `run`.
+    problem, concessions = method.nearest_problem(problem)  # `Method.run` does too, but a subclass may have its own.
     outcome = (
         method.run(problem, context, shared(method.reconstructor, cell.shared))
         if cell.shared

@@ -32,7 +32,7 @@ def attempt(job: Job, log: Callable[[str], None]) -> Result:
         record = record.model_copy(update={"versions": versions})
         if missing := [module for module in fingerprint.required_modules(cell.method) if not _is_installed(module)]:
             return failure(record, f"missing dependency: {', '.join(missing)} is not installed")
-        context = Context(cell.seed, cell.budget, job.threads, job.checkpoints, log)
+        context = Context(cell.method_seed, cell.budget, job.threads, job.checkpoints, log)
         scores, pictures = compute(cell, context, metrics)
         if changed_packages(job.sources):  # A method imports most of its code, and reads its files, while it runs.
             record = record.model_copy(update={"fingerprint": ""})

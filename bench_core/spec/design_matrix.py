@@ -1,6 +1,6 @@
 """The rows of a pointwise regression: the terms and the time derivatives at a sample of a reconstruction's points."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from math import prod
 
 import numpy as np
@@ -61,10 +61,6 @@ class DesignMatrix:
     def columns(self, field: str) -> list[int]:
         """Those of a field's candidate terms, in the library's order, and last that of its rate."""
         return [*map(self._terms.index, self.library[field]), len(self._terms) + self._problem.fields.index(field)]
-
-    def names(self, field: str, supports: Iterable[Iterable[int]]) -> list[list[str]]:
-        """The terms in some sets of a field's `columns`."""
-        return [[str(self.library[field][index]) for index in support] for support in supports]
 
     def known(self, field: str) -> list[int]:
         """Where the field's known terms stand among its `columns`."""

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from bench_core.domain.grid import Grid
 from bench_core.spec.capabilities import POINTWISE, Capabilities
 from bench_core.spec.problem import Context, Problem
 from bench_core.spec.results import Discovery, Reconstruction
@@ -25,6 +26,13 @@ class Part(BaseModel):
 
     capabilities: ClassVar[Capabilities] = Capabilities()
     """What else it can take. A subclass must say so again, since it may have changed what its parent does."""
+
+    def expected_flops(self, fields: int, grid: Grid, steps: int) -> float:
+        """For the runner's estimates: the operations that a large matrix product would do in this part's time.
+
+        The problem is reconstructed on `grid`, over `steps` fine time steps. Only a slow part needs to say.
+        """
+        return 0.0
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

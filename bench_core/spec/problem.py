@@ -66,6 +66,7 @@ class Context:
     """The circumstances of one run of a method."""
 
     seed: int = 0
+    """Of the method's own randomness. In a benchmark cell it is not the seed that drew the noise."""
     budget: Budget = "standard"
     threads: int = 1
     """How many cores the method may use."""
@@ -77,5 +78,5 @@ class Context:
     """The last round's outcome, when the stages are repeated."""
 
     def rng(self, stream: int = 0) -> np.random.Generator:
-        """A fresh generator from the seed, independent of the one that drew the noise."""
+        """A fresh generator from the seed. Different streams are independent."""
         return np.random.default_rng([self.seed, 1 + stream])

@@ -71,6 +71,8 @@ class Discovery:
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further figures to store with the result. They must be JSON values."""
     warnings: tuple[str, ...] = ()
+    alternatives: Mapping[str, Sequence[Mapping[Term, float]]] = field(default_factory=dict)
+    """For each field, the right sides among which it chose, sparsest first. A refiner may choose again."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from bench_core.equations.equation import Equation
-from bench_core.equations.terms import Term
 from bench_core.regression.thresholding import HELD_OUT, search
 from bench_core.spec.capabilities import POINTWISE
 from bench_core.spec.design_matrix import DesignMatrix
+from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.parts import Discoverer
 from bench_core.spec.problem import Context, Problem
 from bench_core.spec.results import Discovery, Reconstruction
@@ -28,11 +27,12 @@ class Stridge(Discoverer):
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
         matrix = DesignMatrix(problem, reconstruction, context.rng(), self.rows, self.min_rows, self.max_rows)
         held_out, training = map(matrix.triangle, np.split(np.arange(len(matrix)), [int(HELD_OUT * len(matrix))]))
-        coefficients: dict[str, dict[Term, float]] = {}
-        pareto = {}
+        candidates = {}
         for field in problem.fields:
-            own = matrix.columns(field)
-            fit = search(training[:, own], held_out[:, own], matrix.known(field), self.kappa, self.ridge)
-            coefficients[field] = dict(zip(matrix.library[field], fit.coefficients, strict=True))
-            pareto[field] = fit.pareto.to_dict() | {"supports": matrix.names(field, fit.supports)}
-        return Discovery(Equation(coefficients), details={"pareto": pareto})
+            own, terms = matrix.columns(field), matrix.library[field]
+            fits, errors = search(training[:, own], held_out[:, own], matrix.known(field), self.ridge)
+            candidates[field] = [
+                Candidate({terms[i]: fit[i] for i in np.flatnonzero(fit)}, error)
+                for fit, error in zip(fits, errors, strict=True)
+            ]
+        return choose_on_fronts(problem, candidates, context, self.kappa)

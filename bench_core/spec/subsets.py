@@ -3,12 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from bench_core.equations.equation import Equation
-from bench_core.regression.least_squares import solve_scaled
-from bench_core.regression.pareto import front_members, pareto_choice
-from bench_core.regression.subsets import best_subsets
+from bench_core.regression.subsets import cross_validated_subsets
 from bench_core.spec.capabilities import POINTWISE
 from bench_core.spec.design_matrix import DesignMatrix
+from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.parts import Discoverer
 from bench_core.spec.problem import Context, Problem
 from bench_core.spec.results import Discovery, Reconstruction
@@ -32,37 +30,12 @@ class Subsets(Discoverer):
         matrix = DesignMatrix(problem, reconstruction, context.rng(), 1, 1, self.max_rows)
         triangles = map(matrix.triangle, _regions(matrix.points))
         grams = np.array([triangle.T @ triangle for triangle in triangles])
-        coefficients, pareto = {}, {}
+        candidates = {}
         for field in problem.fields:
-            own, known = grams[:, matrix.columns(field)][:, :, matrix.columns(field)], matrix.known(field)
-            total = own.sum(axis=0)
-            found = best_subsets(total[:-1, :-1], total[:-1, -1], required=known, most=max(self.most_terms, len(known)))
-            # Best first, so that the best of the largest sets the price of a term.
-            errors, subsets = zip(
-                *sorted((held_out_error(own, subset), subset) for subset in map(sorted, found)), strict=True
-            )
-            sizes = [len(subset) for subset in subsets]
-            choice = pareto_choice(sizes, errors, self.kappa)
-            chosen, front = subsets[choice.winner], [subsets[index] for index in front_members(choice, sizes, errors)]
-            values = solve_scaled(total[np.ix_(chosen, chosen)], total[chosen, -1])
-            coefficients[field] = {matrix.library[field][i]: value for i, value in zip(chosen, values, strict=True)}
-            pareto[field] = choice.to_dict() | {"supports": matrix.names(field, front)}
-        return Discovery(Equation(coefficients), details={"pareto": pareto})
-
-
-def held_out_error(grams: np.ndarray, subset: list[int]) -> float:
-    """(Σ_r ‖y_r - X_r c_r‖² / ‖y‖²)^½, where c_r is fitted on the columns `subset` of every region but r.
-
-    `grams` is (region, column, column) and holds [X y]ᵀ[X y] of each region. Neighbouring rows of a smooth field share
-    their errors, so holding out single rows would test nothing (Roberts et al. 2017, Ecography 40, 913).
-    """
-    own = grams[:, [*subset, -1]][:, :, [*subset, -1]]
-    total, squares = own.sum(axis=0), 0.0
-    for gram in own:
-        rest = total - gram
-        weights = np.append(solve_scaled(rest[:-1, :-1], rest[:-1, -1]), -1)
-        squares += weights @ gram @ weights
-    return float(np.sqrt(max(squares, 0) / (total[-1, -1] or 1)))
+            own, terms = matrix.columns(field), matrix.library[field]
+            found = cross_validated_subsets(grams[:, own][:, :, own], matrix.known(field), self.most_terms)
+            candidates[field] = [Candidate({terms[i]: c for i, c in fit.items()}, error) for fit, error in found]
+        return choose_on_fronts(problem, candidates, context, self.kappa)
 
 
 def _regions(points: np.ndarray) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ from fcnn_sr.reconstructor import Fcnn
 
 __all__ = ["Fcnn"]
 
-MOST_ROWS = 200_000
+MOST_ROWS = 50_000
 """Of the regression. Each row costs several passes through the network, so this bounds the time on large grids."""
 MOST_ROWS_QUICK = 20_000
 """The training is about a tenth as long at `quick`, and so is the regression."""

@@ -1,17 +1,18 @@
 """The tanh network from (t, x[, y]) to the fields, and its derivatives in physical units."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
+from math import factorial, prod
 
 import numpy as np
 
 from bench_core import Derivative, Fields, Grid, Points, Reconstruction
 from fcnn_sr.runtime import tf
+from fcnn_sr.taylor import Series, through_network
 
-BATCH = 4096
-"""Points evaluated at once. It bounds the memory of nested differentiation, whatever the size of the grid."""
+BATCH = 1024
+"""Points evaluated at once, so that a layer's values stay in the cache."""
 OUTPUT_GAIN = 0.1
 """Shrinks the last layer's first weights, so that the network starts near each field's mean."""
 SENSORS_PER_WAVE = 4
@@ -78,9 +79,26 @@ class Scaling:
         """
         if not self.harmonics:
             return coordinates
-        numbers = np.kron(np.eye(len(self.centre) - 1), np.arange(1, self.harmonics + 1)).astype(np.float32)
-        angles, damping = coordinates[:, 1:] @ (np.pi * numbers), 1 / numbers.sum(axis=0)
+        angles, damping = coordinates[:, 1:] @ (np.pi * self._numbers), 1 / self._numbers.sum(axis=0)
         return tf.concat([coordinates[:, :1], tf.sin(angles) * damping, tf.cos(angles) * damping], axis=1)
+
+    @property
+    def _numbers(self) -> np.ndarray:
+        """(space axis, angle): the harmonic k of each angle, along its own axis."""
+        return np.kron(np.eye(len(self.centre) - 1), np.arange(1, self.harmonics + 1)).astype(np.float32)
+
+    def feature_series(self, coordinates: np.ndarray, orders: Sequence[int]) -> Series:
+        """The Taylor series of `features`, up to these orders along each of (t, x[, y])."""
+        series, plain = {}, 1 if self.harmonics else len(orders)
+        angles, sizes = coordinates[:, 1:] @ (np.pi * self._numbers), self._numbers.sum(axis=0)
+        for index in np.ndindex(*np.add(orders, 1)):
+            order = sum(index)
+            linear = np.broadcast_to(np.multiply(index, order == 1), coordinates.shape) if order else coordinates
+            slopes = np.prod((np.pi * self._numbers.T) ** index[1:], axis=1) * (index[0] == 0)
+            factor = slopes / factorial(order) / sizes
+            waves = [factor.astype(np.float32) * wave(angles + order * np.pi / 2) for wave in (np.sin, np.cos)]
+            series[index] = np.hstack([linear[:, :plain], *waves], dtype=np.float32, casting="unsafe")
+        return series
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,49 +108,25 @@ class Network:
     scaling: Scaling
     weights: Sequence[tf.Tensor]
 
-    def __call__(self, coordinates: tf.Tensor) -> tf.Tensor:
-        return forward(self.weights, self.scaling.features(coordinates))
-
     def sample(self, t: np.ndarray, grid: Grid) -> np.ndarray:
         """The fields at these times on this grid, with the axes (t, field, x[, y])."""
-        shape = (len(t), *grid.shape)
-        values = np.empty((int(np.prod(shape)), len(self.scaling.mean)))
-        compiled = self._compiled(self.__call__)
-        for start in range(0, len(values), BATCH):
-            points = np.unravel_index(np.arange(start, min(start + BATCH, len(values))), shape)
-            batch = compiled(self.scaling.coordinates(t, grid, points)).numpy()
-            values[start : start + BATCH] = self.scaling.mean + self.scaling.spread * batch
-        return np.moveaxis(values.reshape(*shape, -1), -1, 1)
+        points, zeros = np.indices(grid.shape).reshape(grid.ndim, -1), (0,) * (1 + grid.ndim)
+        frames = [self.scaling.coordinates(t, grid, (np.full_like(points[0], n), *points)) for n in range(len(t))]
+        values = np.array([self.partial_derivative(zeros, coordinates).T for coordinates in frames])
+        return values.reshape(len(t), -1, *grid.shape)
 
-    def partial_derivative(self, field: int, orders: Sequence[int], coordinates: np.ndarray) -> np.ndarray:
-        """One field, differentiated `orders` α times along each of (t, x[, y]): spread ∂ᵅN/∂ξᵅ / Π half_spanᵅ.
+    def partial_derivative(self, orders: tuple[int, ...], coordinates: np.ndarray) -> np.ndarray:
+        """The fields, differentiated `orders` α times along each of (t, x[, y]): spread ∂ᵅN/∂ξᵅ / Π half_spanᵅ.
 
-        From (points, 1 + ndim) values of ξ to (points,), by nested reverse-mode differentiation.
+        From (points, 1 + ndim) values of ξ to (points, fields).
         """
-
-        def value(at: tf.Tensor) -> tf.Tensor:
-            return self(at)[:, field]
-
-        function: Callable[[tf.Tensor], tf.Tensor] = value
-        for axis in np.repeat(np.arange(len(orders)), orders):
-            function = partial(_gradient, function, int(axis))
-        compiled, result = self._compiled(function), np.empty(len(coordinates))
+        scaling, weights = self.scaling, [np.asarray(layer) for layer in self.weights]
+        result = np.empty((len(coordinates), len(scaling.mean)))
         for start in range(0, len(result), BATCH):
-            result[start : start + BATCH] = compiled(coordinates[start : start + BATCH])
-        return result * self.scaling.spread[field] / np.prod(self.scaling.half_span ** np.array(orders))
-
-    def _compiled(self, function: Callable[[tf.Tensor], tf.Tensor]) -> Callable[[np.ndarray], tf.Tensor]:
-        """A plain graph for any number of points. XLA would compile anew for each, and is no faster here."""
-        signature = [tf.TensorSpec([None, len(self.scaling.centre)])]
-        return tf.function(lambda coordinates: function(coordinates), input_signature=signature, autograph=False)
-
-
-def _gradient(function: Callable[[tf.Tensor], tf.Tensor], axis: int, coordinates: tf.Tensor) -> tf.Tensor:
-    """Each output depends on its own point only, so the gradient of their sum holds every point's derivative."""
-    with tf.GradientTape() as tape:
-        tape.watch(coordinates)
-        values = function(coordinates)
-    return tape.gradient(values, coordinates)[:, axis]
+            features = scaling.feature_series(coordinates[start : start + BATCH], orders)
+            result[start : start + BATCH] = through_network(weights, features)[orders]
+        result *= prod(map(factorial, orders)) * scaling.spread / np.prod(scaling.half_span ** np.array(orders))
+        return result if any(orders) else result + scaling.mean
 
 
 @dataclass(eq=False, kw_only=True)
@@ -143,13 +137,16 @@ class NetworkReconstruction(Reconstruction):
     supported: np.ndarray
     """For each time and point of `fields`, whether the nearest measurement exists."""
 
+    _known: tuple[Points, dict[tuple[int, ...], np.ndarray]] = field(default=((), {}), init=False, repr=False)
+    """The points last asked for, and all fields' derivatives there: a regression asks for one field after another."""
+
     def derivative(self, derivative: Derivative, points: Points) -> np.ndarray:
-        if not derivative.operator:
-            return super().derivative(derivative, points)
         t, grid = self.fields.t, self.fields.grid
-        coordinates = self.network.scaling.coordinates(t, grid, points)
-        field, in_time = self.fields.names.index(derivative.field), derivative.operator.count("t")
-        summands = [(in_time, *in_space) for in_space in derivative.orders(grid.ndim)]
-        total = sum(self.network.partial_derivative(field, orders, coordinates) for orders in summands)
+        if not np.array_equal(points, self._known[0]):
+            self._known = tuple(np.array(points)), {}
+        known, coordinates = self._known[1], self.network.scaling.coordinates(t, grid, points)
+        summands = [(derivative.operator.count("t"), *in_space) for in_space in derivative.orders(grid.ndim)]
+        known |= {own: self.network.partial_derivative(own, coordinates) for own in summands if own not in known}
+        total = np.sum([known[own][:, self.fields.names.index(derivative.field)] for own in summands], axis=0)
         # Inside a gap the network only guesses, and NaN keeps such rows out of the regression.
-        return np.where(self.supported[points], total, np.nan)
+        return np.where(self.supported[points], total, np.nan) if derivative.operator else total

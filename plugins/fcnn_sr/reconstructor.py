@@ -29,8 +29,11 @@ class Fcnn(Settings):
         limit_threads(context.threads)
         result = fit(problem.measurements, self, context)
         t, grid = problem.fine_times, problem.fine_grid
+        frames = problem.measurements.t
+        # The network is as smooth in time as the frames let it be, and a spline costs far less than it does.
+        at_frames = Fields(frames, grid, problem.fields, result.network.sample(frames, grid))
         return NetworkReconstruction(
-            Fields(t, grid, problem.fields, result.network.sample(t, grid)),
+            at_frames.resampled(t, grid),
             history=result.history,
             details={"steps": result.steps, "best_step": result.best_step},
             margin=(int(self.time_margin * len(t)), EDGE_SENSORS * (problem.refine or 1)),

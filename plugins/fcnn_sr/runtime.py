@@ -12,7 +12,7 @@ with messages_filtered(int(_level) if _level.isdecimal() else 0):
 
 __all__ = ["limit_threads", "tf"]
 
-# Each derivative is traced once, which TensorFlow would mistake for one function traced over and over.
+# Each fit traces its own steps, which TensorFlow would mistake for one function traced over and over.
 tf.get_logger().setLevel("ERROR")
 
 

@@ -11,7 +11,11 @@ from fcnn_sr.runtime import tf
 MOMENTUM = 0.95
 """β₁, the decay per step of the mean gradient: it averages the batches' noise over about 20 steps."""
 MEMORY = 0.99
-"""β₂, that of the squared gradients and the covariances: about 100 steps, which outlasts a renewal of the bases."""
+"""β₂, that of the squared gradients: about 100 steps."""
+OBSERVED_EVERY = 5
+"""Steps for each gradient that enters the covariances. Their products cost as much as the rest of a step."""
+COVARIANCE_MEMORY = 0.97
+"""β₃, the decay per such gradient: about 170 steps, which outlasts a renewal of the bases."""
 VARIANCE_FLOOR = 1e-24
 """ε. It keeps 0/0 from directions without a gradient, and is far below any other variance, yet a normal float32."""
 LARGEST_STEP = 1
@@ -25,7 +29,7 @@ class Layer(NamedTuple):
     weights: tf.Tensor
     """W, (m, n)."""
     momentum: tf.Tensor
-    """M, the mean gradient, (m, n)."""
+    """M, the mean gradient in the eigenbases, (m, n)."""
     variance: tf.Tensor
     """V, the mean squared gradient in the eigenbases, (m, n)."""
     covariances: tuple[tf.Tensor, tf.Tensor]
@@ -41,33 +45,36 @@ class Layer(NamedTuple):
     def stepped(self, gradient: tf.Tensor, rate: tf.Tensor, decay: float) -> "Layer":
         """After one step with the gradient G, (m, n), the learning rate η and the weight decay λ.
 
-            M ← β₁ M + (1 − β₁) G           V ← β₂ V + (1 − β₂) (Pᵀ G Q)²
-            L ← β₂ L + (1 − β₂) G Gᵀ        R ← β₂ R + (1 − β₂) Gᵀ G
-            W ← W − η (P clip(Pᵀ M Q / √(V + ε)) Qᵀ + λ W)
+            M ← β₁ M + (1 − β₁) Pᵀ G Q      V ← β₂ V + (1 − β₂) (Pᵀ G Q)²
+            W ← W − η (P clip(M / √(V + ε)) Qᵀ + λ W)
 
         The square, the root and the quotient act on each entry.
         """
         left, right = self.bases
-        momentum = _blend(self.momentum, gradient, MOMENTUM)
-        variance = _blend(self.variance, tf.square(tf.matmul(left, gradient @ right, transpose_a=True)), MEMORY)
-        direction = tf.matmul(left, momentum @ right, transpose_a=True) * tf.math.rsqrt(variance + VARIANCE_FLOOR)
-        step = tf.matmul(left @ tf.clip_by_value(direction, -LARGEST_STEP, LARGEST_STEP), right, transpose_b=True)
-        covariances = (
-            _blend(self.covariances[0], tf.matmul(gradient, gradient, transpose_b=True), MEMORY),
-            _blend(self.covariances[1], tf.matmul(gradient, gradient, transpose_a=True), MEMORY),
+        turned = tf.matmul(left, gradient @ right, transpose_a=True)
+        momentum, variance = _blend(self.momentum, turned, MOMENTUM), _blend(self.variance, turned**2, MEMORY)
+        direction = tf.clip_by_value(momentum * tf.math.rsqrt(variance + VARIANCE_FLOOR), -LARGEST_STEP, LARGEST_STEP)
+        step = tf.matmul(left @ direction, right, transpose_b=True)
+        weights = self.weights - rate * (step + decay * self.weights)
+        return self._replace(weights=weights, momentum=momentum, variance=variance)
+
+    def observed(self, gradient: tf.Tensor) -> "Layer":
+        """With L ← β₃ L + (1 − β₃) G Gᵀ and R ← β₃ R + (1 − β₃) Gᵀ G."""
+        rows, columns = tf.matmul(gradient, gradient, transpose_b=True), tf.matmul(gradient, gradient, transpose_a=True)
+        left, right = self.covariances
+        return self._replace(
+            covariances=(_blend(left, rows, COVARIANCE_MEMORY), _blend(right, columns, COVARIANCE_MEMORY))
         )
-        return Layer(self.weights - rate * (step + decay * self.weights), momentum, variance, covariances, self.bases)
 
     def rebased(self) -> "Layer":
-        """With the current eigenbases P′ and Q′, and the variance carried over: V ← (P′ᵀ P)² V (Qᵀ Q′)².
+        """With the current eigenbases P′ and Q′: M ← (P′ᵀ P) M (Qᵀ Q′) and V ← (P′ᵀ P)² V (Qᵀ Q′)².
 
-        The squares act on each entry. This is exact if the gradient's entries are uncorrelated in the old bases.
+        The squares act on each entry. For V this is exact if the gradient's entries are uncorrelated in the old bases.
         """
         left, right = (tf.cast(tf.linalg.eigh(tf.cast(c, tf.float64))[1], tf.float32) for c in self.covariances)
-        variance = (
-            (tf.transpose(left) @ self.bases[0]) ** 2 @ self.variance @ (tf.transpose(self.bases[1]) @ right) ** 2
-        )
-        return self._replace(variance=variance, bases=(left, right))
+        before, after = tf.transpose(left) @ self.bases[0], tf.transpose(self.bases[1]) @ right
+        momentum, variance = before @ self.momentum @ after, before**2 @ self.variance @ after**2
+        return self._replace(momentum=momentum, variance=variance, bases=(left, right))
 
 
 def _blend(mean: tf.Tensor, value: tf.Tensor, keep: float) -> tf.Tensor:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from bench_core import (
-    Capabilities,
+    POINTWISE,
     Condition,
     Context,
     Derivative,
@@ -60,9 +60,7 @@ class LocalPolynomials(Reconstructor):
     degree: int = Field(5, ge=2, description="The degree of a Chebyshev fit")
 
     requires = ("scipy",)
-    capabilities = Capabilities(
-        dimensions=(1, 2, 3), terms=("products of derivatives", "coordinates", "functions"), any_boundary=True
-    )
+    capabilities = POINTWISE
 
     @field_validator("window")
     @classmethod

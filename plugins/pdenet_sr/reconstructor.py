@@ -5,7 +5,7 @@ from pdenet_sr.settings import Settings
 
 
 class DeltaTNetwork(Settings):
-    """Trains a recurrent δt-block on the measurements, and rolls it out on the fine grid.
+    """Trains a recurrent δt-block on the measurements, and rolls it out at the fine time step.
 
     Its fields are its settings, and any discoverer can follow:
 

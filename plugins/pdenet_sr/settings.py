@@ -18,6 +18,7 @@ class Settings(Reconstructor):
 
     order: int = Field(2, ge=1, le=4, description="The highest order of the block's derivatives")
     nodes: int = Field(12, ge=1, le=16, description="Values of each coefficient along an axis; 1 makes it constant")
+    fine_grid: bool = Field(False, description="Whether the network runs on the fine grid, and not on the sensors'")
     learn_filters: bool = Field(True, description="Whether the filters' free moments are trained in the last stage")
     highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
     eta: float = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")

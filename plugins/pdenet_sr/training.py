@@ -1,6 +1,6 @@
 """Training: ever longer rollouts with the filters frozen, and then with the filters free."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, inf
 from typing import Literal
 
@@ -57,10 +57,10 @@ def reconstruct(problem: Problem, context: Context, settings: Settings) -> Recon
         raise Skip(f"pdenet-sr needs at least {_FEWEST_FRAMES} frames")
     if not problem.measurements.values.any():
         raise Skip("every measurement is zero")
-    task = Task(problem, context.threads)
+    # A linear block mimics products with ripples between the sensors, which no loss sees and which spoil derivatives.
+    task = Task(problem if settings.fine_grid else replace(problem, refine=1), context.threads, denoised=True)
     network = PdeNet(task, settings.order, settings.nodes, settings.highway)
-    first = task.smooth.resampled(task.smooth.t[:1], task.grid)
-    pretrain(network.generator, torch.tensor(first.values), settings.pretraining)
+    pretrain(network.generator, task.interpolated, settings.pretraining)
     start_constant(network, _first_frames(task, _START_HORIZON))
     trainer = Trainer(network, settings)
     for number, (learner, horizon, share) in enumerate(_STAGES, 1):

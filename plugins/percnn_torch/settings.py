@@ -1,15 +1,20 @@
 """The settings of stages one and three. The paper's sizes and rates are in its Appendix C."""
 
+from math import comb, prod
+from statistics import fmean
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from bench_core import Reconstructor, Refiner
+from bench_core import Grid, Reconstructor, Refiner
 
 Optimiser = Literal["second-order", "adam"]
+PAPER_ITERATIONS = 15_000
 _OPTIMISER: Any = Field("second-order", description="Nudged Gauss-Newton and L-BFGS steps, or the paper's Adam")
 _ETA = Field(0.01, ge=0, description="The weight of the initial state's distance from the interpolation")
 _PRETRAINING = Field(200, ge=5, description="Iterations that fit the initial state generator to the interpolation")
+_FLOPS_PER_TERM = 28
+"""What one term at one point costs the fused kernel in a step of training, which is bound by memory. Measured."""
 
 
 class NetworkSettings(Reconstructor):
@@ -17,7 +22,7 @@ class NetworkSettings(Reconstructor):
 
     budgets: ClassVar = {
         "quick": {"iterations": 30, "pretraining": 50},
-        "paper": {"filters": "free", "optimiser": "adam", "iterations": 15_000},
+        "paper": {"filters": "free", "optimiser": "adam", "iterations": PAPER_ITERATIONS, "denoised": False},
     }
 
     kernel_size: int = Field(5, ge=1, description="The width of the Π-block's filters; odd")
@@ -29,6 +34,7 @@ class NetworkSettings(Reconstructor):
     )
     wide_layers: int = Field(1, ge=1, description="With held filters, the layers that may differentiate")
     highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
+    denoised: bool = Field(True, description="Whether the generator's frame is smoothed; the paper's is raw")
     eta: float = _ETA
     optimiser: Optimiser = _OPTIMISER
     iterations: int = Field(400, ge=1, description="Training iterations; the second-order steps may stop sooner")
@@ -37,6 +43,17 @@ class NetworkSettings(Reconstructor):
         (1.0,), min_length=1, description="The shares of the frames on which Adam trains, in turn"
     )
     pretraining: int = _PRETRAINING
+
+    def expected_flops(self, fields: int, grid: Grid, steps: int) -> float:
+        """Of Adam. A tap of a free filter is a product and a sum, once forwards and twice backwards."""
+        if self.optimiser != "adam":
+            return 0.0
+        if self.filters == "free" and self.kernel_size > 1:
+            per_point = 6 * fields * self.layers * self.channels * fields * self.kernel_size**grid.ndim
+        else:
+            derivatives = fields * (grid.ndim + 1) * (self.kernel_size > 1)
+            per_point = _FLOPS_PER_TERM * fields * (comb(fields + self.layers, fields) * (1 + derivatives) + 1)
+        return float(per_point * prod(grid.shape) * steps * self.iterations * fmean(self.horizons))
 
     @field_validator("horizons", mode="before")
     @classmethod

@@ -29,7 +29,7 @@ class SparseRegression(Stridge):
 
 
 class FineTuning(TuningSettings):
-    """Stage three: fits the found equation's coefficients to all measurements."""
+    """Stage three: chooses on STRidge's front by held-out frames, and fits that equation to all measurements."""
 
     requires = ("torch", "numba")
 
@@ -38,4 +38,4 @@ class FineTuning(TuningSettings):
     ) -> Discovery:
         from percnn_torch.recipe.fine_tuning import fine_tune
 
-        return fine_tune(problem, reconstruction, discovery.equation, context, self)
+        return fine_tune(problem, reconstruction, discovery, context, self)

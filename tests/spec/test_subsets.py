@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bench_core import Context, Equation, Library, Method, Problem, Registry, Subsets, diffusion, read_arrays
-from bench_core.spec.subsets import held_out_error
+from bench_core.regression import held_out_error
 from bench_core.testing import verify
 
 METHOD = Method(name="m", discoverer=Subsets())

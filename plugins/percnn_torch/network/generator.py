@@ -49,7 +49,7 @@ class InitialStateGenerator(nn.Module):
     def __init__(self, task: Task) -> None:
         super().__init__()
         self.boundary, ndim, fields = task.grid.boundary, task.grid.ndim, len(task.names)
-        first, axes = task.values[:1], tuple(range(2, 2 + ndim))
+        first, axes = task.first, tuple(range(2, 2 + ndim))
         self.register_buffer("mean", first.mean(axes, keepdim=True))
         self.register_buffer("spread", first.std(axes, keepdim=True) + _LEAST_SPREAD)
         self.register_buffer("frame", (first - self.mean) / self.spread)

@@ -1,5 +1,6 @@
 """The Π-block (Section 3.2, Equation 2): parallel convolutions, multiplied point by point and then summed."""
 
+from collections.abc import Callable
 from functools import reduce
 from itertools import product
 from typing import Literal
@@ -7,11 +8,14 @@ from typing import Literal
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from bench_core import Derivative
 from bench_core.rollout import Monomial, mean_squares
 from percnn_torch.network.layers import convolve_each, stencil_filter
 from percnn_torch.network.task import Task
+from percnn_torch.network.tiled import tiled_rate
+from percnn_torch.network.winograd import MOST_ROWS, WIDTH
 
 Filters = Literal["free", "stencils", "frozen"]
 
@@ -19,6 +23,8 @@ _FIRST_MIXING = 0.05
 """The size of the first rates, as a share of the observed ones: small, so that the untrained rollout stays finite."""
 _LEAST_SIZE = 1e-9
 """Weights are divided by their feature's size, which may vanish on the data."""
+_LEAST_SPREAD = 0.1
+"""A feature's size is at least this share of its root mean square, or products would cancel beyond float32."""
 
 
 class _FreeLayer(nn.Module):
@@ -35,9 +41,14 @@ class _FreeLayer(nn.Module):
 
 
 class _StencilLayer(nn.Module):
-    """Each channel is a constant plus a combination of `features`: the fields, and perhaps their derivatives."""
+    """Each channel is a constant plus a combination of `features`: the fields, and perhaps their derivatives.
+
+    The weights act on standardised features. A field that stays near one value would otherwise be almost the constant,
+    and Adam would crawl.
+    """
 
     basis: Tensor
+    means: Tensor
     sizes: Tensor
 
     def __init__(self, task: Task, channels: int, size: int, operators: tuple[str, ...]) -> None:
@@ -47,14 +58,19 @@ class _StencilLayer(nn.Module):
         basis = torch.zeros((len(self.features), len(task.names), *[size] * task.grid.ndim), dtype=torch.float64)
         for index, feature in enumerate(self.features):
             basis[index, task.names.index(feature.field)] = stencils[feature.operator]  # type: ignore[assignment]
-        sizes = [1.0, *np.sqrt(mean_squares(task.smooth, [(feature,) for feature in self.features])) + _LEAST_SIZE]
+        means = np.array([0.0 if feature.operator else task.smooth[feature.field].mean() for feature in self.features])
+        squares = mean_squares(task.smooth, [(feature,) for feature in self.features])
+        variances = np.maximum(squares - means**2, _LEAST_SPREAD**2 * squares)
+        sizes = [1.0, *np.sqrt(variances) + _LEAST_SIZE]
+        self.register_buffer("means", torch.tensor(means, dtype=torch.float32))
         self.register_buffer("basis", basis)
         self.register_buffer("sizes", torch.tensor(sizes, dtype=torch.float32))
         self.weights = nn.Parameter(torch.randn(len(task.names) * channels, len(sizes)) / np.sqrt(len(sizes)))
 
     def affine(self) -> Tensor:
         """(channel, the constant and then each feature)."""
-        return self.weights / self.sizes
+        slopes = self.weights[:, 1:] / self.sizes[1:]
+        return torch.cat([self.weights[:, :1] - slopes @ self.means[:, None], slopes], 1)
 
     def filters(self) -> tuple[Tensor, Tensor]:
         affine = self.affine()
@@ -89,7 +105,8 @@ class PiBlock(nn.Module):
         self, task: Task, kernel_size: int, layers: int, channels: int, filters: Filters = "free", wide_layers: int = 1
     ) -> None:
         super().__init__()
-        self.boundary, self.names = task.grid.boundary, task.names
+        self.boundary, self.names, self.kernel_size = task.grid.boundary, task.names, kernel_size
+        self.shape = task.grid.shape
         self.register_buffer("rates", torch.tensor(task.rates, dtype=torch.float32))
         self.mixing = nn.Parameter(_FIRST_MIXING * torch.randn(len(task.names), channels) / np.sqrt(channels))
         self.offset = nn.Parameter(torch.zeros(len(task.names)))
@@ -120,6 +137,23 @@ class PiBlock(nn.Module):
         summed = (self.mixing[:, None] @ fused.reshape(*self.mixing.shape, -1))[:, 0] + self.offset[:, None]
         return (self.rates[:, None] * summed).reshape(state.shape)
 
+    @property
+    def tileable(self) -> bool:
+        """Whether `tiled` can stand in for `forward`."""
+        fits = self.kernel_size <= WIDTH and self.mixing.shape[1] * len(self.layers) < MOST_ROWS
+        return self.terms is None and fits and not self.mixing.is_cuda
+
+    def tiled(self, highway: Tensor | None, threads: int = 1) -> Callable[[Tensor], Tensor]:
+        """`forward` at the present weights, several times as fast, plus the filters `highway` (field, 1, k[, k])."""
+        weights, biases = zip(*(layer.filters() for layer in self.layers), strict=True)  # type: ignore[operator]
+        fields, ndim = len(self.names), weights[0].ndim - 2
+        own = torch.eye(fields).to(self.mixing).view(fields, 1, fields, *[1] * ndim)
+        linear = 0 * own if highway is None else own * highway[:, None]
+        parts = [torch.stack(weights, 1).reshape(fields, -1, *weights[0].shape[1:]), linear]
+        filters = torch.cat([functional.pad(part, [(WIDTH - part.shape[-1]) // 2] * 2 * ndim) for part in parts], 1)
+        shifts = torch.cat([torch.stack(biases, 1).view(fields, -1), (self.rates * self.offset)[:, None]], 1)
+        return tiled_rate(filters, shifts, self.rates[:, None] * self.mixing, self.shape, self.boundary, threads)
+
     def coefficients(self) -> Tensor:
         """The block multiplied out: one coefficient for each of `terms`."""
         assert self.terms is not None, "a block with free filters is no polynomial"
@@ -127,5 +161,5 @@ class PiBlock(nn.Module):
         for layer in self.layers:
             expanded = (expanded[:, :, None] * layer.affine()[:, None]).flatten(1)  # type: ignore[operator]
         summed = expanded.reshape(*self.mixing.shape, -1).sum(1)
-        constant = nn.functional.pad(self.offset[:, None], (0, len(self.terms) // len(self.names) - 1))
+        constant = functional.pad(self.offset[:, None], (0, len(self.terms) // len(self.names) - 1))
         return (self.rates[:, None] * constant.index_add(1, self._places.to(summed.device), summed)).ravel()

@@ -1,6 +1,6 @@
 """The recurrent network (Section 3.2): a generated initial state, then Euler steps of a block and the highway."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from bench_core.rollout import Monomial
 from percnn_torch.network.fused import fused_rollout
 from percnn_torch.network.generator import InitialStateGenerator
 from percnn_torch.network.layers import convolve, stencil_filter
+from percnn_torch.network.pi_block import PiBlock
 from percnn_torch.network.task import Task
 
 _LAPLACIAN_WIDTH = 5
@@ -93,19 +94,25 @@ class PeRCNN(nn.Module):
         index = torch.tensor([places[term] for term in listed], dtype=torch.long, device=values.device)
         return list(places), values.new_zeros(len(places)).index_add(0, index, values)
 
-    def march(self, initial: Tensor, frames: int) -> Iterator[Tensor]:
-        """The plain torch rollout over the first `frames` frames: the initial state, then each Euler step's.
+    def _rate(self, fused: bool) -> Callable[[Tensor], Tensor]:
+        block, highway = self.block, self.highway
+        if fused and isinstance(block, PiBlock) and block.tileable:
+            return block.tiled(highway.filters(block.mixing.dtype) if highway else None, self.task.rollout.threads)
+        return (lambda state: block(state) + highway(state)) if highway else block
+
+    def march(self, initial: Tensor, frames: int, fused: bool = True) -> Iterator[Tensor]:
+        """The torch rollout over the first `frames` frames: the initial state, then each Euler step's.
 
         These are the kernel's `EULER` steps again, for what it cannot take: free filters or any other block that is no
-        polynomial, and a GPU.
+        polynomial, and a GPU. Without `fused`, free filters too are plain convolutions.
         """
+        rate = self._rate(fused)
         sizes, prescribed, state = self.task.rollout_over(frames).steps.size, self.task.prescribed(frames), initial
         if prescribed is not None:
             edges, evolving = torch.tensor(prescribed).to(state), torch.tensor(self.task.evolving, device=state.device)
         for n in range(len(sizes) + 1):
             if n:
-                rate = self.block(state) + self.highway(state) if self.highway else self.block(state)
-                state = torch.add(state, rate, alpha=sizes[n - 1])
+                state = torch.add(state, rate(state), alpha=sizes[n - 1])
             if prescribed is not None:
                 state = torch.where(evolving, state, edges[n])
             yield state
@@ -116,7 +123,7 @@ class PeRCNN(nn.Module):
         frames = frames or task.frames
         if fused and self.fusable:
             return fused_rollout(task.rollout_over(frames), *self.polynomial(), initial), initial
-        arrivals, states = set(task.arrivals), enumerate(self.march(initial, frames))
+        arrivals, states = set(task.arrivals), enumerate(self.march(initial, frames, fused))
         return torch.cat([state[:, :, *task.at_sensors] for n, state in states if n in arrivals]), initial
 
     @torch.no_grad()

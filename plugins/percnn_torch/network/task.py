@@ -37,6 +37,8 @@ def running(context: Context) -> Iterator[None]:
 class Task:
     """A problem in reduced units, cut into the network's Euler steps. `threads` share the kernel's sweeps.
 
+    With `denoised`, the network starts from the first frame of the smoothed measurements, and not from the raw one.
+
     For example:
 
         task = Task(problem)
@@ -44,7 +46,7 @@ class Task:
         task.loss(*network(), eta=0.01, frames=task.training_frames).backward()
     """
 
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, threads: int = 1, denoised: bool = False) -> None:
         self.units = Units.of(problem.measurements)
         self.measurements = measurements = self.units.reduce(problem.measurements)
         self.names, self.refine = problem.fields, problem.refine or 1
@@ -67,10 +69,11 @@ class Task:
         """How many of the `frames` are not held out."""
         self.values = torch.tensor(measurements.values, dtype=torch.float32)
         """The measurements, as (frame, field, x[, y])."""
-        self.interpolated = torch.tensor(
-            measurements.resampled(measurements.t[:1], self.grid).values, dtype=torch.float32
-        )
-        """The first frame on the fine grid, by bicubic interpolation."""
+        start = self.smooth if denoised else measurements
+        self.first = torch.tensor(start.values[:1], dtype=torch.float32)
+        """The frame that the generator reads, as (1, field, x[, y])."""
+        self.interpolated = torch.tensor(start.resampled(start.t[:1], self.grid).values, dtype=torch.float32)
+        """That frame on the fine grid, by bicubic interpolation."""
 
     def rollout_over(self, frames: int) -> Rollout:
         """The fused rollout over the first `frames` frames."""

@@ -30,27 +30,28 @@ def train_with_adam(
     eta: float,
     horizons: Sequence[float] = (1.0,),
     hold_out: bool = True,
-) -> dict[str, list[float]]:
+) -> tuple[dict[str, list[float]], float]:
     """Train on each share of the frames in turn, and keep the weights that do best on the held-out frames.
 
     Adam (Kingma and Ba 2015) lowers the loss of Equation 5, and the hold-out is that of Appendix C.
-    Without `hold_out` all frames are trained on, and the lowest loss decides. Returns the learning curves.
+    Without `hold_out` all frames are trained on, and the lowest loss decides. Returns the learning curves, and the
+    processor seconds of the iterations, those before an interruption included.
     """
     task, optimiser = network.task, torch.optim.Adam(network.parameters(), learning_rate)
     last = task.training_frames if hold_out else task.frames
     plan = [max(2, round(last * horizons[i * len(horizons) // iterations])) for i in range(iterations)]
     path = _checkpoint_path(network, context, (iterations, learning_rate, eta, hold_out))
-    progress: dict[str, Any] = {"train": [], "validation": [], "score": np.inf, "shrink": 1.0}
+    progress: dict[str, Any] = {"train": [], "validation": [], "score": np.inf, "shrink": 1.0, "seconds": 0.0}
     progress["best"] = deepcopy(network.state_dict())
     if stored := _load(path):
         network.load_state_dict(stored["network"])
         optimiser.load_state_dict(stored["optimiser"])
-        progress = stored["progress"]
+        progress |= stored["progress"]
         context.log(f"resuming at iteration {len(progress['train'])} of {iterations}")
 
     first, saved = len(progress["train"]), time.monotonic()
     for iteration in range(first, iterations):
-        started, frames = time.monotonic(), plan[iteration]
+        started, spent, frames = time.monotonic(), time.process_time(), plan[iteration]
         if iteration and frames != plan[iteration - 1]:
             progress["score"] = np.inf
         validating = hold_out and frames == last
@@ -70,6 +71,7 @@ def train_with_adam(
             progress["shrink"] /= 2
         progress["train"].append(loss.item())
         progress["validation"] += [score] if validating else []
+        progress["seconds"] += time.process_time() - spent
         if iteration == first + 1:
             left = (time.monotonic() - started) * sum(plan[iteration:]) / frames
             context.log(f"{iterations} Adam iterations; about {timedelta(seconds=round(left))} to go")
@@ -81,7 +83,8 @@ def train_with_adam(
             write_atomically(path, content.getvalue())
             saved = time.monotonic()
     network.load_state_dict(progress["best"])
-    return {name: [x for x in progress[name] if np.isfinite(x)] for name in ("train", "validation")}
+    curves = {name: [x for x in progress[name] if np.isfinite(x)] for name in ("train", "validation")}
+    return curves, progress["seconds"]
 
 
 def _checkpoint_path(network: PeRCNN, context: Context, settings: tuple[object, ...]) -> Path | None:

@@ -20,8 +20,6 @@ _LAST_EXTRA_GAINS = (0.02, 0)
 """Added to the fading gains in the two fits of all terms: the new terms start at zero, and need holding at first."""
 _RESCUE_GAINS = (0, 0.05, 0.15, 0.3)
 """Added in turn to a gain under which the rollout blows up."""
-_SAFE_GAIN = 0.5
-"""The last resort for the curvature. That only weighs the factorisation's errors, so its bias does little harm."""
 _FIRST_STEPS, _STEPS_PER_GAIN = 8, 2
 """Levenberg-Marquardt steps: from a start far off, and then to follow each change of the gain."""
 _TUNING_FITS = 2
@@ -30,7 +28,7 @@ _LEAST_SIZE = 1e-12
 """Keeps the weight decay of a term that vanishes on the data positive, and so the normal equations regular."""
 
 
-def _fading(frames: int) -> np.ndarray:
+def fading(frames: int) -> np.ndarray:
     """The gains of a running mean: they remove the generator's error early, and add next to no noise later."""
     return 1 / (np.arange(frames) + 2)
 
@@ -76,11 +74,10 @@ def train_network(network: PeRCNN, eta: float, iterations: int, start: Mapping[M
         _fit_under(first, gain, share)
     second = trainer(terms, first.block.named(), first.losses[-1] if first.losses else misfit, _LAST_LOOSENING)
     for more in _LAST_EXTRA_GAINS:
-        _fit_under(second, _fading(frames) + more, share)
+        _fit_under(second, fading(frames) + more, share)
 
     values = second.block.values.detach().numpy()
-    normal = second.normal_equations(values, _fading(frames)) or second.normal_equations(values, _SAFE_GAIN)
-    factorise(network, values, normal[0] if normal else np.diag(second.ridge))
+    factorise(network, values, np.diag(second.ridge) if second.curvature is None else second.curvature)
     return first.losses + second.losses
 
 
@@ -90,5 +87,5 @@ def train_equation(network: PeRCNN, eta: float, iterations: int) -> list[float]:
     assert isinstance(block, PolynomialBlock)
     trainer = Trainer(task, network.generator, block, task.frames, eta, np.zeros(len(block.terms)))
     for _ in range(_TUNING_FITS):
-        _fit_under(trainer, _fading(task.frames), -(-iterations // _TUNING_FITS))
+        _fit_under(trainer, fading(task.frames), -(-iterations // _TUNING_FITS))
     return trainer.losses

@@ -11,7 +11,7 @@ from bench_core.rollout import Monomial
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain, running
 from percnn_torch.recipe.adam import train_with_adam
 from percnn_torch.recipe.curriculum import train_network
-from percnn_torch.settings import NetworkSettings
+from percnn_torch.settings import PAPER_ITERATIONS, NetworkSettings
 
 _MARGIN_PARTS = 10
 """One in so many steps at either end is not regressed on: the generator's error decays at first, and the end is held
@@ -23,6 +23,7 @@ _EDGE_MARGIN = 4
 @dataclass(eq=False, kw_only=True)
 class NetworkReconstruction(Reconstruction):
     network: PeRCNN
+    warnings: tuple[str, ...] = ()
 
 
 def reconstruct(problem: Problem, context: Context, settings: NetworkSettings) -> Reconstruction:
@@ -32,13 +33,16 @@ def reconstruct(problem: Problem, context: Context, settings: NetworkSettings) -
         if settings.optimiser == "adam":
             network.to("cuda" if torch.cuda.is_available() else "cpu")
             recipe = settings.iterations, settings.learning_rate, settings.eta, settings.horizons
-            history = train_with_adam(network, context, *recipe)
-            network.cpu()
+            history, seconds = train_with_adam(network, context, *recipe)
+            details = _details(network.cpu()) | {"training_seconds": round(seconds)}
         else:
             history = {"train": train_network(network, settings.eta, settings.iterations, start)}
+            details = _details(network)
         fields = network.reconstruction()
         margin = (max(1, len(fields.t) // _MARGIN_PARTS), _EDGE_MARGIN)
-        return NetworkReconstruction(fields, history, _details(network), margin, network=network)
+        shortened = context.budget == "paper" and settings.iterations < PAPER_ITERATIONS
+        warnings = (f"shortened to {settings.iterations:,} of the paper's {PAPER_ITERATIONS:,} iterations",) * shortened
+        return NetworkReconstruction(fields, history, details, margin, network=network, warnings=warnings)
 
 
 def _starting_network(
@@ -50,7 +54,7 @@ def _starting_network(
         task = previous.reconstruction.network.task
         network = deepcopy(previous.reconstruction.network, {id(task): task})
         return network, reduced_coefficients(task, previous.discovery.equation)
-    task = Task(problem, context.threads)
+    task = Task(problem, context.threads, settings.denoised)
     generator = InitialStateGenerator(task)
     pretrain(generator, task.interpolated, settings.pretraining)
     block = PiBlock(

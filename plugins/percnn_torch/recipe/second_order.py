@@ -1,6 +1,6 @@
 """Fast training of a polynomial rate: Levenberg-Marquardt on its coefficients, then L-BFGS with the generator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -49,6 +49,9 @@ class Trainer:
         self.task, self.generator, self.block, self.eta, self.ridge = task, generator, block, eta, ridge
         self.frames, self.rollout = frames, task.rollout_over(frames)
         self.losses: list[float] = []
+        self.curvature: np.ndarray | None = None
+        """The last A of `normal_equations`."""
+        self._metric: Callable[[np.ndarray], np.ndarray] | None = None
 
     def normal_equations(
         self, coefficients: np.ndarray, gain: float | np.ndarray
@@ -65,7 +68,10 @@ class Trainer:
         jacobian = trajectory.tangents(self.block.terms).reshape(len(coefficients), size)
         residuals = (self.rollout.sensors.values - trajectory.seen).reshape(1, size)
         A, b = gram(jacobian, jacobian) / size, gram(jacobian, residuals)[:, 0] / size
-        return (A + np.diag(self.ridge), b - self.ridge * coefficients) if np.isfinite(A).all() else None
+        if not np.isfinite(A).all():
+            return None
+        self.curvature = A + np.diag(self.ridge)
+        return self.curvature, b - self.ridge * coefficients
 
     def loss(self, coefficients: Tensor, initial: Tensor, gain: float | np.ndarray) -> Tensor:
         seen = fused_rollout(self.rollout, self.block.terms, coefficients, initial, gain)
@@ -90,14 +96,17 @@ class Trainer:
     def fit_jointly(self, gain: float | np.ndarray, iterations: int) -> bool:
         """L-BFGS steps on coefficients and generator, each preconditioned by its own Gauss-Newton matrix.
 
+        Those matrices cost as much as dozens of steps, and change little, so a trainer keeps them from fit to fit.
         False, and nothing changes, if the rollout blows up under this gain.
         """
-        count = len(self.block.terms)
-        normal = self.normal_equations(self.block.values.detach().numpy(), gain)
-        if normal is None:
+        count, seen_share = len(self.block.terms), self._state_weight(gain)
+        if seen_share is not None and self.curvature is None:
+            self.normal_equations(self.block.values.detach().numpy(), gain)
+        if seen_share is None or self.curvature is None:
             return False
-        covariance = solve_scaled(2 * normal[0], np.eye(count), _PRECONDITIONER_DAMPING)
-        metric, weight = generator_metric(self.generator), self.eta + self._state_weight(gain)
+        covariance = solve_scaled(2 * self.curvature, np.eye(count), _PRECONDITIONER_DAMPING)
+        metric = self._metric = self._metric or generator_metric(self.generator)
+        weight = self.eta + seen_share
         self.losses += minimise(
             lambda: self.loss(self.block.values, self.generator(), gain),
             [self.block.values, *self.generator.parameters()],
@@ -108,10 +117,11 @@ class Trainer:
         return True
 
     @torch.no_grad()
-    def _state_weight(self, gain: float | np.ndarray) -> float:
+    def _state_weight(self, gain: float | np.ndarray) -> float | None:
         """The share of a smooth change of the initial state that is still seen, on average over the frames."""
         initial = self.generator().numpy()
         trajectory = self.rollout.run(self.block.terms, self.block.values.numpy(), initial[0], gain)
-        assert trajectory is not None
+        if trajectory is None:
+            return None
         move = initial - initial.mean(tuple(range(2, initial.ndim)), keepdims=True) + _LEAST_MOVE
         return float(np.mean(trajectory.tangents([None], move) ** 2) / np.mean(move**2))
