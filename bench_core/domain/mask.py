@@ -42,6 +42,12 @@ class Mask:
         total = sum(w * np.take_along_axis(padded, read, along) for w, read in zip(weights, reads, strict=True))
         return np.where(self.excluded, np.nan, total)
 
+    def taps(self, weights: Sequence[float], axis: int, sides: Sides) -> dict[int, np.ndarray]:
+        """`correlate` as a stencil that varies: by shift along the axis, each point's weight, zero if masked."""
+        radius = len(weights) // 2
+        shifts = np.array(_reads(self, axis, radius, sides)) - np.indices(self.shape)[axis] - radius
+        return {d: np.tensordot(weights, shifts == d, 1) * ~self.excluded for d in range(-radius, radius + 1)}
+
     def __repr__(self) -> str:
         return f"<Mask of {self.excluded.sum()} in {self.excluded.size} points>"
 

@@ -1,7 +1,7 @@
 """The factors that terms multiply: variables, and functions of polynomials in those.
 
-A variable is a field or one of its derivatives, a measured input, or a coordinate. Arguments are kept multiplied out
-and sorted, so that two spellings of one factor are equal.
+A variable is a field or one of its derivatives, a measured input, a coordinate or a parameter. Arguments are kept
+multiplied out and sorted, so that two spellings of one factor are equal.
 """
 
 from collections import Counter
@@ -63,6 +63,10 @@ class Coordinate:
 
     def __str__(self) -> str:
         return self.name
+
+
+class Parameter(Coordinate):
+    """An unknown number in a stated model. Like a coordinate, it is a name that no field's value enters."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +158,7 @@ def evaluate(factors: Iterable[Factor], value_of: Callable[[Any], np.ndarray]) -
     for factor in factors:
         if isinstance(factor, Function | Power):
             inner = np.asarray(sum(c * evaluate(product, value_of) for product, c in factor.argument.summands))
-            result = result * (inner**factor.exponent if isinstance(factor, Power) else FUNCTIONS[factor.name](inner))
+            result = result * (inner**factor.exponent if isinstance(factor, Power) else getattr(np, factor.name)(inner))
         else:
             result = result * value_of(factor)
     return result

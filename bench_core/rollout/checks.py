@@ -1,25 +1,19 @@
 """What must hold before compiled code runs, since that code checks no index."""
 
 from numbers import Integral
-from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from bench_core.domain.boundaries import Boundary
 from bench_core.domain.fields import Fields
+from bench_core.equations.factors import AXES
 from bench_core.errors import InputError
 
 
 def check_measurements(measurements: Fields) -> None:
-    grid, t = measurements.grid, measurements.t
-    if grid.ndim > 2:
-        raise InputError(f"a rollout takes one or two space axes, but the measurements have {grid.ndim}")
-    if grid.mask:
-        raise InputError("a rollout cannot take a domain with a mask")
-    if grid.boundary not in get_args(Boundary):
-        choices = ", ".join(get_args(Boundary))
-        raise InputError(f"a rollout cannot take the boundary {grid.boundary}; it takes one of {choices} on all sides")
+    t = measurements.t
+    if measurements.grid.ndim > len(AXES):
+        raise InputError(f"a rollout takes up to three space axes, but the measurements have {measurements.grid.ndim}")
     if len(t) < 2 or not (np.isfinite(t).all() and (np.diff(t) > 0).all()):
         raise InputError("a rollout needs two or more frames, at finite times that increase")
 

@@ -10,12 +10,14 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 
+from bench_core.equations import calculus
 from bench_core.files import write_atomically
 from bench_core.paths import cache_dir
-from bench_core.rollout import codegen
+from bench_core.rollout import codegen, symbols, vector_code
+from bench_core.rollout.symbols import KernelSpec
 
 _LOCK = threading.Lock()
-_ADDRESSES: dict[tuple[str, codegen.KernelSpec], int] = {}
+_ADDRESSES: dict[tuple[str, KernelSpec], int] = {}
 
 
 class _Compiler:
@@ -33,10 +35,10 @@ class _Compiler:
         options = {"cpu": cpu, "features": features, "opt": 2, "codemodel": "jitdefault", "jit": True}
         self.machine = target.create_target_machine(**options)
         self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.create_target_machine(**options))
-        source = Path(codegen.__file__).read_text("utf-8")
+        source = [Path(str(module.__file__)).read_text("utf-8") for module in (codegen, vector_code, symbols, calculus)]
         self.identity = repr((llvmlite.__version__, target.triple, cpu, features, self.vector_bits, source))
 
-    def load(self, kind: str, spec: codegen.KernelSpec) -> int:
+    def load(self, kind: str, spec: KernelSpec) -> int:
         name = f"{kind}_{hashlib.sha256((self.identity + repr(spec)).encode()).hexdigest()[:32]}"
         path = cache_dir("kernels") / f"{name}.o"
         code = _read_checked(path)
@@ -63,7 +65,7 @@ def _read_checked(path: Path) -> bytes | None:
 _compiler = cache(_Compiler)
 
 
-def kernel_address(kind: str, spec: codegen.KernelSpec) -> int:
+def kernel_address(kind: str, spec: KernelSpec) -> int:
     """The entry point of a `forward`, `tangent`, `adjoint` or `source` kernel."""
     with _LOCK:
         if (kind, spec) not in _ADDRESSES:

@@ -12,7 +12,7 @@ from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
 from bench_core.equations.factors import Derivative
 from bench_core.equations.terms import Term
-from bench_core.rollout.monomials import RateTerm, as_monomial, factors_of
+from bench_core.rollout.monomials import RateTerm, as_monomial, derivatives_of
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -42,6 +42,6 @@ def mean_squares(smooth: Fields, products: Sequence[Term | tuple[Derivative, ...
         values = smooth[factor.field][:: max(1, len(smooth.t) // _SAMPLED_FRAMES)]
         return differentiate(values, factor, smooth.grid) if factor.operator else values
 
-    listed = [factors_of(product) for product in products]
+    listed = [derivatives_of(product) for product in products]
     samples = {factor: sample(factor) for factor in {factor for factors in listed for factor in factors}}
     return np.array([np.mean(reduce(np.multiply, map(samples.__getitem__, p), np.ones(1)) ** 2) for p in listed])

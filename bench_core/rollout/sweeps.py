@@ -1,27 +1,40 @@
 """Compiled sweeps through time: the rollout, its tangents and its adjoint.
 
-Numba refreshes a cached function only when that function's own file changes, so all compiled code is in this file.
-Nothing here allocates, which lets reference counting be switched off.
+Each reads a record of the type `PLAN`, whose entries are counts and the addresses of arrays. `Reals` point to numbers
+in the rollout's precision. Numba refreshes a cached function only when that function's own file changes:
+after an edit to `pointers`, or to the clock's columns, edit this file too.
 """
 
-import platform
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import njit, types, uint64
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import njit
 
 from bench_core.rollout.caching import cached_njit
-from bench_core.rollout.plan import Factors, Halo, Plan, Sensors, Spread, Workspace
+from bench_core.rollout.pointers import FLUSH_DENORMALS, address_of, call, keep_apart, pointer, set_flushing, shifted
+from bench_core.rollout.symbols import CLOCK_COLUMNS, EDGE_SPLINE
 
 BLOWN_UP = 1e4
 """Fields are scaled to order one, so a rollout that passes this has failed."""
-_FLUSH_DENORMALS = 0x8040
 
-Array = np.ndarray
+_ENTRIES = {
+    "Steps": "step_count stage_count frame_count outer inner beta step_size frame clocks",
+    "halo_entries": "size copy_count copy_to copy_from edge_count edge_cells",
+    "their reflections": "mirror_count mirror_to mirror_from mirror_weight",
+    "Sensors": "sensor_count sensor_cells measured present line_count column_count nudge_size",
+    "a nudge's spreading along a line": "along_count along_to along_from along_weight",
+    "and across the lines": "across_count across_to across_from across_weight",
+    "factor_entries": "unknown_count reads writes inverse_diagonal",
+    "their triangles": "lower_starts lower_columns lower_values upper_starts upper_columns upper_values",
+    "one equation": "coefficients gains edges forward given",
+    "one thread's scratch": "stages duals solved planes nudges unknowns weights",
+    "one sweep": "states seen tape slots stride kernel count moves move_edges edge_size sources gradients term_count",
+}
+PLAN = np.dtype([(name, np.int64) for names in _ENTRIES.values() for name in names.split()])
+
+Plan: TypeAlias = Any
+Reals: TypeAlias = Any
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc"},
@@ -30,337 +43,370 @@ _OPTIONS: dict[str, Any] = {
 }
 _compiled: Callable[[Any], Any] = njit(**{**_OPTIONS, "no_cpython_wrapper": True})
 _entry: Callable[[Any], Any] = cached_njit(nogil=True, **_OPTIONS)
-_intrinsic: Callable[[Any], Any] = intrinsic
-_STATE = (0, 0, 0)
-
-
-@_intrinsic
-def _call(context: Any, address: Any, arrays: Any, w: Any, a: Any) -> Any:
-    """Run a generated kernel; `codegen` lists the arrays."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        unpacked = zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True)
-        arguments = [context.make_array(kind)(context, builder, value).data for kind, value in unpacked]
-        arguments += [context.cast(builder, value, types.float64, arrays[0].dtype) for value in values[2:]]
-        kernel = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(values[0], kernel.as_pointer()), arguments)
-
-    return types.void(types.int64, arrays, types.float64, types.float64), generate
-
-
-@_intrinsic
-def _set_flushing(context: Any, wanted: Any) -> Any:
-    """Set this thread's denormal flags and return the old ones. Denormals slow x86 down many times."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if platform.machine().lower() not in ("x86_64", "amd64"):
-            return values[0]
-        word = values[0].type
-        slot = cgutils.alloca_once(builder, word)
-        kind = ir.FunctionType(ir.VoidType(), [slot.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [slot])
-        old = builder.load(slot)
-        builder.store(builder.or_(builder.and_(old, word(~_FLUSH_DENORMALS)), values[0]), slot)
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [slot])
-        return builder.and_(old, word(_FLUSH_DENORMALS))
-
-    return types.int32(types.int32), generate
+_CELL, _FLAG, _NONE = np.uint32(0), np.uint8(0), np.int64(0)
+"""They give pointers their types. A literal zero would make numba compile each function that gets it once more."""
 
 
 @_compiled
-def _copy(out: Array, source: Array) -> None:
-    for j in range(len(out)):
-        out[j] = source[j]
+def _scale(out: Reals, weight: float, source: Reals, count: int) -> None:
+    """out = weight source. A weight of zero clears it, whatever it held."""
+    keep_apart()
+    if weight:
+        for j in range(count):
+            out[j] = weight * source[j]
+    else:
+        for j in range(count):
+            out[j] = weight
 
 
 @_compiled
-def _clear(out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = 0
-
-
-@_compiled
-def _accumulate(out: Array, weights: Array, first: Array, others: Array) -> None:
+def _accumulate(plan: Plan, out: Reals, weights: Reals, count: int, first: Reals, others: Reals) -> None:
     """out += the weighted sum of first, others[1], others[2], ..."""
-    for i in range(len(weights)):
-        weight, source = weights[i], others[i] if i else first
+    keep_apart()
+    for i in range(count):
+        weight, source = weights[i], shifted(others, i * plan.size) if i else first
         if weight:
-            for j in range(len(out)):
+            for j in range(plan.size):
                 out[j] += weight * source[j]
 
 
 @_compiled
-def _combine(out: Array, weights: Array, first: Array, others: Array) -> tuple[Array, float]:
+def _combine(plan: Plan, out: Reals, weights: Reals, count: int, first: Reals, others: Reals) -> tuple[Reals, float]:
     """The same sum as an array and a factor. A lone summand is not copied, and four are added in one pass."""
-    count = last = 0
-    for i in range(len(weights)):
+    keep_apart()
+    summands, last, size = 0, 0, plan.size
+    for i in range(count):
         if weights[i]:
-            count, last = count + 1, i
-    if count <= 1:
-        return others[last] if last else first, np.float64(weights[last])
-    if len(weights) == 4:
-        w0, w1, w2, w3, b, c, d = weights[0], weights[1], weights[2], weights[3], others[1], others[2], others[3]
-        for j in range(len(out)):
+            summands, last = summands + 1, i
+    if summands <= 1:
+        return shifted(others, last * size) if last else first, np.float64(weights[last])
+    if count == 4:
+        w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+        b, c, d = shifted(others, size), shifted(others, 2 * size), shifted(others, 3 * size)
+        for j in range(size):
             out[j] = w0 * first[j] + w1 * b[j] + w2 * c[j] + w3 * d[j]
     else:
-        _clear(out)
-        _accumulate(out, weights, first, others)
+        _scale(out, np.float32(0), out, size)
+        _accumulate(plan, out, weights, count, first, others)
     return out, 1.0
 
 
 @_compiled
-def _fill(halo: Halo, state: Array, frame: int, phase: float) -> None:
-    """Complete the halo. A negative frame marks a tangent, whose prescribed edges are zero."""
-    for j in range(len(halo.cells)):
-        state[halo.cells[j]] = state[halo.sources[j]]
-    if frame >= 0:
-        for j in range(len(halo.edge_cells)):
-            state[halo.edge_cells[j]] = _edge_value(halo.edge_cubics, frame, j, phase)
+def _edge_value(plan: Plan, edges: int, stage: int, j: int) -> float:
+    """At a stage, counted from the first step's first. Without an address for the spline's coefficients, zero."""
+    clock, total = pointer(plan.clocks + 8 * (stage * CLOCK_COLUMNS + EDGE_SPLINE), 0.0), 0.0
+    for k in range(4 if edges else 0):
+        total += clock[1 + k] * pointer(edges, 0.0)[(int(clock[0]) + k) * plan.edge_count + j]
+    return total
 
 
 @_compiled
-def _edge_value(cubics: Array, frame: int, j: int, t: float) -> float:
-    return ((cubics[frame, 0, j] * t + cubics[frame, 1, j]) * t + cubics[frame, 2, j]) * t + cubics[frame, 3, j]
+def _edge_value_back(plan: Plan, by_edges: int, stage: int, j: int, dual: float) -> None:
+    clock = pointer(plan.clocks + 8 * (stage * CLOCK_COLUMNS + EDGE_SPLINE), 0.0)
+    for k in range(4 if by_edges else 0):
+        pointer(by_edges, 0.0)[(int(clock[0]) + k) * plan.edge_count + j] += clock[1 + k] * dual
 
 
 @_compiled
-def _fold(halo: Halo, dual: Array) -> None:
+def _fill(plan: Plan, state: Reals, edges: int, stage: int) -> None:
+    """Set the prescribed cells, and then the halo: by copies, and at a fixed wall by reflections."""
+    keep_apart()
+    for j in range(plan.edge_count):
+        state[pointer(plan.edge_cells, _CELL)[j]] = _edge_value(plan, edges, stage, j)
+    to, source = pointer(plan.copy_to, _CELL), pointer(plan.copy_from, _CELL)
+    for j in range(plan.copy_count):
+        state[to[j]] = state[source[j]]
+    to, source = pointer(plan.mirror_to, _CELL), pointer(plan.mirror_from, _CELL)
+    for j in range(plan.mirror_count):
+        state[to[j]] += pointer(plan.mirror_weight, state)[j] * state[source[j]]
+
+
+@_compiled
+def _fold(plan: Plan, dual: Reals, by_edges: int, stage: int) -> None:
     """The transpose of `_fill`."""
-    for j in range(len(halo.cells)):
-        dual[halo.sources[j]] += dual[halo.cells[j]]
-        dual[halo.cells[j]] = 0
+    keep_apart()
+    to, source = pointer(plan.mirror_to, _CELL), pointer(plan.mirror_from, _CELL)
+    for j in range(plan.mirror_count):
+        dual[source[j]] += pointer(plan.mirror_weight, dual)[j] * dual[to[j]]
+    to, source = pointer(plan.copy_to, _CELL), pointer(plan.copy_from, _CELL)
+    for j in range(plan.copy_count):
+        dual[source[j]] += dual[to[j]]
+        dual[to[j]] = 0
     dual[0] = 0
-
-
-@_compiled
-def _solve(lu: Factors, right: Array, z: Array, out: Array) -> None:
-    """out += T right."""
-    for i in range(len(z)):
-        total = np.float64(right[lu.reads[i]])
-        for p in range(lu.lower.starts[i], lu.lower.starts[i + 1]):
-            total -= lu.lower.values[p] * z[lu.lower.columns[p]]
-        z[i] = total
-    for i in range(len(z) - 1, -1, -1):
-        total = z[i]
-        for p in range(lu.upper.starts[i], lu.upper.starts[i + 1]):
-            total -= lu.upper.values[p] * z[lu.upper.columns[p]]
-        z[i] = total * lu.inverse_diagonal[i]
-        out[lu.writes[i]] += z[i]
-
-
-@_compiled
-def _solve_transposed(lu: Factors, right: Array, z: Array, out: Array) -> None:
-    """out = Tᵀ right."""
-    for i in range(len(z)):
-        z[i] = right[lu.writes[i]]
-    for i in range(len(z)):
-        z[i] = value = z[i] * lu.inverse_diagonal[i]
-        for p in range(lu.upper.starts[i], lu.upper.starts[i + 1]):
-            z[lu.upper.columns[p]] -= lu.upper.values[p] * value
-    _clear(out)
-    for i in range(len(z) - 1, -1, -1):
-        out[lu.reads[i]] = value = z[i]
-        for p in range(lu.lower.starts[i], lu.lower.starts[i + 1]):
-            z[lu.lower.columns[p]] -= lu.lower.values[p] * value
-
-
-@_compiled
-def _stages(
-    plan: Plan,
-    work: Workspace,
-    n: int,
-    count: int,
-    state: Array,
-    start: Array,
-    end: Array,
-    tangent: tuple[int, int, int],
-) -> None:
-    """The first `count` stages of step n from `start`, the scheme's last going to `end`, which may be `start`.
-
-    `tangent` is `_STATE` for the state itself. For a tangent about `state`, whose stages must be in the workspace,
-    it holds the tangent kernel, a source kernel or 0, and where the source's field begins.
-    """
-    steps, halo, implicit = plan.steps, plan.halo, len(plan.factors.reads) > 0
-    kernel, source, offset = tangent
-    own, frame = (work.duals, -1) if kernel else (work.stages, steps.frame[n])
-    for i in range(count):
-        y, x = work.stages[i] if i else state, own[i] if i else start
-        last = i + 1 == len(steps.beta)
-        out = end if last and (i > 0 and not implicit) else own[i + 1]
-        size, phase = steps.beta[i] * steps.size[n], steps.phase[n] + steps.nodes[i] * steps.size[n]
-        target = work.solved[0] if implicit else out
-        weights = steps.inner[i] if implicit else steps.outer[i]
-        base, weight = _combine(own[i + 1], weights[: i + 1], start, own)
-        arrays = (target, base, y, x, plan.coefficients, work.planes, work.unknowns)
-        _call(kernel or plan.forward, arrays, weight, size)
-        if source:
-            _call(source, (target[offset:], *arrays[1:]), 0.0, size)
-        if implicit:
-            _clear(out)
-            _accumulate(out, steps.outer[i, : i + 1], start, own)
-            for j in range(len(halo.edge_cells)):
-                cell = halo.edge_cells[j]
-                target[cell] = 0 if kernel else _edge_value(halo.edge_cubics, frame, j, phase) - out[cell]
-            _solve(plan.factors, target, work.unknowns, out)
-        _fill(halo, out, frame, phase)
-        if last and (i == 0 or implicit) and end.ctypes.data != out.ctypes.data:
-            _copy(end, out)
-
-
-@_compiled
-def _stages_back(plan: Plan, work: Workspace, n: int, kernel: int, state: Array, dual: Array, gradient: Array) -> None:
-    """The transpose of step n, in place. `duals[k]` is the adjoint of the k-th stage from the end."""
-    steps, count, implicit = plan.steps, len(plan.steps.beta), len(plan.factors.reads) > 0
-    for k in range(count):
-        i = count - 1 - k
-        x = work.duals[k] if k else dual
-        weights = work.weights[: k + 1]
-        for j in range(k + 1):
-            weights[j] = steps.outer[count - 1 - j, i]
-        base, weight = _combine(work.duals[k + 1], weights, dual, work.duals)
-        if implicit:
-            _solve_transposed(plan.factors, x, work.unknowns, work.solved[k])
-            x = work.solved[k]
-            for cell in plan.halo.edge_cells:
-                x[cell] = 0
-        out = dual if i == 0 and k > 0 else work.duals[k + 1]
-        arrays = (out, base, work.stages[i] if i else state, x, plan.coefficients, work.planes, gradient)
-        _call(kernel, arrays, weight, steps.beta[i] * steps.size[n])
-        if implicit:
-            for j in range(k + 1):
-                weights[j] = steps.inner[count - 1 - j, i]
-            _accumulate(out, weights, work.solved[0], work.solved)
-        _fold(plan.halo, out)
-    if count == 1:
-        _copy(dual, work.duals[1])
-
-
-@_compiled
-def _spread(along: Spread, out: Array, to: Array, values: Array, source: Array) -> None:
-    for p in range(len(to)):
-        weight, a, b = along.weight[p], to[p], source[p]
-        for j in range(uint64(along.length)):
-            out[a + j] += weight * values[b + j]
-
-
-@_compiled
-def _transpose(out: Array, values: Array, rows: int, columns: int) -> None:
-    for i in range(uint64(rows)):
-        for j in range(uint64(columns)):
-            out[j * uint64(rows) + i] = values[i * uint64(columns) + j]
-
-
-@_compiled
-def _observe(plan: Plan, work: Workspace, frame: int, state: Array, seen: Array, pull: float) -> None:
-    """Read the sensors, then nudge towards the data (`pull` 1) or, for a tangent, towards zero (`pull` 0)."""
-    sensors, gain = plan.sensors, plan.gains[frame]
-    for j in range(len(seen)):
-        seen[j] = state[sensors.cells[j]]
-    if gain and frame + 1 < len(plan.gains):
-        a, b, x, y = work.nudges[0], work.nudges[1], sensors.along_x, sensors.along_y
-        values, present = sensors.values[frame], sensors.present[frame]
-        for j in range(len(seen)):
-            a[j] = gain * present[j] * (pull * values[j] - seen[j])
-        _transpose(b, a, sensors.rows, len(seen) // sensors.rows)
-        _clear(a)
-        _spread(y, a, y.to, b, y.source)
-        _transpose(b, a, x.length, sensors.rows)
-        _spread(x, state, x.to, b, x.source)
-        _fill(plan.halo, state, frame if pull else -1, 0.0)
-
-
-@_compiled
-def _observe_back(plan: Plan, work: Workspace, frame: int, dual: Array, seeds: Array) -> None:
-    """The transpose of `_observe`."""
-    sensors: Sensors = plan.sensors
-    gain = plan.gains[frame]
-    if gain and frame + 1 < len(plan.gains):
-        a, b, x, y = work.nudges[0], work.nudges[1], sensors.along_x, sensors.along_y
-        _clear(b)
-        _spread(x, b, x.source, dual, x.to)
-        _transpose(a, b, sensors.rows, x.length)
-        _clear(b)
-        _spread(y, b, y.source, a, y.to)
-        _transpose(a, b, len(seeds) // sensors.rows, sensors.rows)
-        present = sensors.present[frame]
-        for j in range(len(seeds)):
-            dual[sensors.cells[j]] -= gain * present[j] * a[j]
-    for j in range(len(seeds)):
-        dual[sensors.cells[j]] += seeds[j]
-    for cell in plan.halo.edge_cells:
+    for j in range(plan.edge_count):
+        cell = pointer(plan.edge_cells, _CELL)[j]
+        _edge_value_back(plan, by_edges, stage, j, np.float64(dual[cell]))
         dual[cell] = 0
 
 
+@_compiled
+def _solve(plan: Plan, right: Reals, out: Reals) -> None:
+    """out += T right."""
+    keep_apart()
+    z, starts = pointer(plan.unknowns, 0.0), pointer(plan.lower_starts, _CELL)
+    columns, values = pointer(plan.lower_columns, _CELL), pointer(plan.lower_values, 0.0)
+    for i in range(plan.unknown_count):
+        total = np.float64(right[pointer(plan.reads, _CELL)[i]])
+        for p in range(starts[i], starts[i + 1]):
+            total -= values[p] * z[columns[p]]
+        z[i] = total
+    starts, columns = pointer(plan.upper_starts, _CELL), pointer(plan.upper_columns, _CELL)
+    values = pointer(plan.upper_values, 0.0)
+    for i in range(plan.unknown_count - 1, -1, -1):
+        total = z[i]
+        for p in range(starts[i], starts[i + 1]):
+            total -= values[p] * z[columns[p]]
+        z[i] = total * pointer(plan.inverse_diagonal, 0.0)[i]
+        out[pointer(plan.writes, _CELL)[i]] += z[i]
+
+
+@_compiled
+def _solve_transposed(plan: Plan, right: Reals, out: Reals) -> None:
+    """out = Tᵀ right."""
+    keep_apart()
+    z, starts = pointer(plan.unknowns, 0.0), pointer(plan.upper_starts, _CELL)
+    columns, values = pointer(plan.upper_columns, _CELL), pointer(plan.upper_values, 0.0)
+    for i in range(plan.unknown_count):
+        z[i] = right[pointer(plan.writes, _CELL)[i]]
+    for i in range(plan.unknown_count):
+        z[i] = value = z[i] * pointer(plan.inverse_diagonal, 0.0)[i]
+        for p in range(starts[i], starts[i + 1]):
+            z[columns[p]] -= values[p] * value
+    _scale(out, np.float32(0), out, plan.size)
+    starts, columns = pointer(plan.lower_starts, _CELL), pointer(plan.lower_columns, _CELL)
+    values = pointer(plan.lower_values, 0.0)
+    for i in range(plan.unknown_count - 1, -1, -1):
+        out[pointer(plan.reads, _CELL)[i]] = value = z[i]
+        for p in range(starts[i], starts[i + 1]):
+            z[columns[p]] -= values[p] * value
+
+
+@_compiled
+def _kernel(plan: Plan, kernel: int, arrays: Any, gradient: int, given: int, stage: int, w: float, a: float) -> None:
+    (out, base, y, x), clock = arrays, pointer(plan.clocks + 8 * stage * CLOCK_COLUMNS, 0.0)
+    own = pointer(plan.coefficients, out), pointer(plan.planes, out), pointer(gradient, 0.0), pointer(given, _NONE)
+    call(kernel, (out, base, y, x, own[0], own[1], own[2], own[3], clock), w, a)
+
+
+@_compiled
+def _stages(plan: Plan, n: int, count: int, state: Reals, start: Reals, end: Reals, edges: int, source: int) -> None:
+    """The first `count` stages of step n from `start`, the scheme's last going to `end`, which may be `start`.
+
+    Without `source` it steps the state itself. Otherwise it steps a tangent about `state`, whose stages must be in the
+    workspace, and `source` is the address of: a source kernel or 0, where that term's row begins, and what it is given.
+    """
+    keep_apart()
+    size, stages, implicit = plan.size, plan.stage_count, plan.unknown_count > 0
+    own, kernel = pointer(plan.duals if source else plan.stages, state), plan.kernel if source else plan.forward
+    for i in range(count):
+        y = shifted(pointer(plan.stages, state), i * size) if i else state
+        x, spare, last = shifted(own, i * size) if i else start, shifted(own, (i + 1) * size), i + 1 == stages
+        direct = last and not implicit and (i > 0 or address_of(end) != address_of(start))
+        out, stage = end if direct else spare, n * stages + i
+        target = pointer(plan.solved, state) if implicit else out
+        step = pointer(plan.beta, 0.0)[i] * pointer(plan.step_size, 0.0)[n]
+        outer, inner = shifted(pointer(plan.outer, state), i * stages), shifted(pointer(plan.inner, state), i * stages)
+        base, weight = _combine(plan, spare, inner if implicit else outer, i + 1, start, own)
+        _kernel(plan, kernel, (target, base, y, x), _NONE, plan.given, stage, weight, step)
+        if source and pointer(source, _NONE)[0]:
+            term = pointer(source, _NONE)
+            _kernel(plan, term[0], (shifted(target, term[1]), base, y, x), _NONE, term[2], stage, weight, step)
+        if implicit:
+            _scale(out, np.float32(0), out, size)
+            _accumulate(plan, out, outer, i + 1, start, own)
+            for j in range(plan.edge_count):
+                cell = pointer(plan.edge_cells, _CELL)[j]
+                target[cell] = _edge_value(plan, edges, stage + 1, j) - out[cell]
+            _solve(plan, target, out)
+        _fill(plan, out, edges, stage + 1)
+        if last and not direct:
+            _scale(end, np.float32(1), out, size)
+
+
+@_compiled
+def _stages_back(plan: Plan, n: int, state: Reals, dual: Reals, gradient: int, by_edges: int) -> None:
+    """The transpose of step n, in place. `duals[k]` is the adjoint of the k-th stage from the end."""
+    size, count, implicit = plan.size, plan.stage_count, plan.unknown_count > 0
+    duals, solved, weights = pointer(plan.duals, state), pointer(plan.solved, state), pointer(plan.weights, state)
+    outer, inner = pointer(plan.outer, state), pointer(plan.inner, state)
+    for k in range(count):
+        i = count - 1 - k
+        x, spare, stage = shifted(duals, k * size) if k else dual, shifted(duals, (k + 1) * size), n * count + i
+        for j in range(k + 1):
+            weights[j] = outer[(count - 1 - j) * count + i]
+        base, weight = _combine(plan, spare, weights, k + 1, dual, duals)
+        if implicit:
+            _solve_transposed(plan, x, shifted(solved, k * size))
+            x = shifted(solved, k * size)
+            for j in range(plan.edge_count):
+                cell = pointer(plan.edge_cells, _CELL)[j]
+                for m in range(i + 2):
+                    share = -outer[i * count + m] if m <= i else 1.0
+                    _edge_value_back(plan, by_edges, n * count + m, j, share * np.float64(x[cell]))
+                x[cell] = 0
+        out, y = dual if i == 0 and k > 0 else spare, shifted(pointer(plan.stages, state), i * size) if i else state
+        step = pointer(plan.beta, 0.0)[i] * pointer(plan.step_size, 0.0)[n]
+        _kernel(plan, plan.kernel, (out, base, y, x), gradient, plan.given, stage, weight, step)
+        if implicit:
+            for j in range(k + 1):
+                weights[j] = inner[(count - 1 - j) * count + i]
+            _accumulate(plan, out, weights, k + 1, solved, solved)
+        _fold(plan, out, by_edges, stage)
+    if count == 1:
+        _scale(dual, np.float32(1), shifted(duals, size), size)
+
+
+@_compiled
+def _spread(out: Reals, to: int, values: Reals, source: int, weights: int, count: int, length: int) -> None:
+    """out[to:] += weight values[source:] over `length` cells, for each of `count` entries of these three lists."""
+    keep_apart()
+    for p in range(count):
+        a, b = shifted(out, pointer(to, _NONE)[p]), shifted(values, pointer(source, _NONE)[p])
+        weight = pointer(weights, out)[p]
+        for j in range(length):
+            a[j] += weight * b[j]
+
+
+@_compiled
+def _transpose(out: Reals, values: Reals, rows: int, columns: int) -> None:
+    keep_apart()
+    for i in range(rows):
+        for j in range(columns):
+            out[j * rows + i] = values[i * columns + j]
+
+
+@_compiled
+def _observe(plan: Plan, frame: int, state: Reals, seen: Reals, pull: float, edges: int, stage: int) -> None:
+    """Read the sensors, then nudge towards the data (`pull` 1) or, for a tangent, towards zero (`pull` 0)."""
+    keep_apart()
+    count, lines, gain = plan.sensor_count, plan.line_count, pointer(plan.gains, state)[frame]
+    for j in range(count):
+        seen[j] = state[pointer(plan.sensor_cells, _CELL)[j]]
+    if gain and frame + 1 < plan.frame_count:
+        a, b = pointer(plan.nudges, state), shifted(pointer(plan.nudges, state), plan.nudge_size)
+        values, present = (
+            shifted(pointer(plan.measured, state), frame * count),
+            pointer(plan.present + frame * count, _FLAG),
+        )
+        for j in range(count):
+            a[j] = gain * present[j] * (pull * values[j] - seen[j])
+        _transpose(b, a, lines, count // lines)
+        _scale(a, np.float32(0), a, plan.nudge_size)
+        _spread(a, plan.along_to, b, plan.along_from, plan.along_weight, plan.along_count, lines)
+        _transpose(b, a, plan.column_count, lines)
+        _spread(state, plan.across_to, b, plan.across_from, plan.across_weight, plan.across_count, plan.column_count)
+        _fill(plan, state, edges, stage)
+
+
+@_compiled
+def _observe_back(plan: Plan, frame: int, dual: Reals, seeds: Reals, by_edges: int, stage: int) -> None:
+    """The transpose of `_observe`."""
+    keep_apart()
+    count, lines, gain = plan.sensor_count, plan.line_count, pointer(plan.gains, dual)[frame]
+    cells = pointer(plan.sensor_cells, _CELL)
+    if gain and frame + 1 < plan.frame_count:
+        a, b = pointer(plan.nudges, dual), shifted(pointer(plan.nudges, dual), plan.nudge_size)
+        _scale(b, np.float32(0), b, plan.nudge_size)
+        _spread(b, plan.across_from, dual, plan.across_to, plan.across_weight, plan.across_count, plan.column_count)
+        _transpose(a, b, lines, plan.column_count)
+        _scale(b, np.float32(0), b, plan.nudge_size)
+        _spread(b, plan.along_from, a, plan.along_to, plan.along_weight, plan.along_count, lines)
+        _transpose(a, b, count // lines, lines)
+        present = pointer(plan.present + frame * count, _FLAG)
+        for j in range(count):
+            dual[cells[j]] -= gain * present[j] * a[j]
+    for j in range(count):
+        dual[cells[j]] += seeds[j]
+    _fold(plan, dual, by_edges, stage)
+
+
+@_compiled
+def _advance(plan: Plan, n: int, state: Reals, start: Reals, end: Reals, seen: Reals, edges: int, source: int) -> bool:
+    """Step n, as in `_stages`, and at a frame its observation into `seen` (frame, sensor). Step -1 is the start.
+
+    Returns whether a frame was reached.
+    """
+    keep_apart()
+    frames, stage = pointer(plan.frame, _NONE), (n + 1) * plan.stage_count
+    if n < 0:
+        _fill(plan, end, edges, stage)
+    else:
+        _stages(plan, n, plan.stage_count, state, start, end, edges, source)
+    arrived = n < 0 or frames[n + 1] > frames[n]
+    if arrived:
+        _observe(plan, frames[n + 1], end, seen, 0.0 if source else 1.0, edges, stage)
+    return arrived
+
+
+@_compiled
+def _spare_sensors(plan: Plan, like: Reals) -> Reals:
+    return shifted(pointer(plan.nudges, like), 2 * plan.nudge_size)
+
+
 @_entry
-def forward(plan: Plan, work: Workspace, state: Array, seen: Array, tape: Array, slots: Array) -> bool:
-    """Roll `state` out, keeping it after n steps in tape[slots[n]] unless that is negative. False if it blows up."""
-    flags, frames, sound = _set_flushing(_FLUSH_DENORMALS), plan.steps.frame, True
-    _fill(plan.halo, state, frames[0], 0.0)
-    _observe(plan, work, frames[0], state, seen[0], 1.0)
+def forward(plan: Plan, unit: float) -> bool:
+    """Roll `states` out into `seen`, keeping it after n steps in tape[slots[n]] unless that is negative.
+
+    False if it blows up. `unit` is any number in the rollout's precision.
+    """
+    flags, outside = set_flushing(FLUSH_DENORMALS), 0
+    state, tape, slots = pointer(plan.states, unit), pointer(plan.tape, unit), pointer(plan.slots, _NONE)
     if slots[0] >= 0:
-        _copy(tape[slots[0]], state)
-    for n in range(len(plan.steps.size)):
-        start = tape[slots[n]] if slots[n] >= 0 else state
-        end = tape[slots[n + 1]] if slots[n + 1] >= 0 else state
-        _stages(plan, work, n, len(plan.steps.beta), start, start, end, _STATE)
-        if frames[n + 1] > frames[n]:
-            values = seen[frames[n + 1]]
-            _observe(plan, work, frames[n + 1], end, values, 1.0)
-            outside = 0
-            for j in range(len(values)):
-                outside += not abs(values[j]) < BLOWN_UP
+        _scale(tape, np.float32(1), state, plan.size)
+    start = state
+    for n in range(-1, plan.step_count):
+        end = shifted(tape, slots[n + 1] * plan.size) if slots[n + 1] >= 0 else state
+        seen = shifted(pointer(plan.seen, unit), pointer(plan.frame, _NONE)[n + 1] * plan.sensor_count)
+        if _advance(plan, n, start, start, end, seen, plan.edges, _NONE):
+            for j in range(plan.sensor_count):
+                outside += not abs(seen[j]) < BLOWN_UP
             if outside:
-                sound = False
                 break
-    _set_flushing(flags)
-    return sound
+        start = end
+    set_flushing(flags)
+    return outside == 0
 
 
 @_entry
-def tangents(
-    plan: Plan, work: Workspace, kernel: int, states: Array, moves: Array, sources: Array, seen: Array
-) -> None:
-    """Carry perturbations along the rollout from states[0]; states[1] is spare. `seen` is (move, frame, sensor)."""
-    flags, frames, count = _set_flushing(_FLUSH_DENORMALS), plan.steps.frame, len(plan.steps.beta)
-    spare = work.nudges[2, : seen.shape[2]]
-    _fill(plan.halo, states[0], frames[0], 0.0)
-    _observe(plan, work, frames[0], states[0], spare, 1.0)
-    for d in range(len(moves)):
-        _fill(plan.halo, moves[d], frames[0] - 1, 0.0)
-        _observe(plan, work, frames[0], moves[d], seen[d, 0], 0.0)
-    for n in range(len(plan.steps.size)):
-        start, end, arrived = states[n % 2], states[1 - n % 2], frames[n + 1] > frames[n]
-        _stages(plan, work, n, count, start, start, end, _STATE)
-        for d in range(len(moves)):
-            _stages(plan, work, n, count, start, moves[d], moves[d], (kernel, sources[d, 0], sources[d, 1]))
-            if arrived:
-                _observe(plan, work, frames[n + 1], moves[d], seen[d, frames[n + 1]], 0.0)
-        if arrived:
-            _observe(plan, work, frames[n + 1], end, spare, 1.0)
-    _set_flushing(flags)
+def tangents(plan: Plan, unit: float) -> None:
+    """Carry `count` `moves` along the rollout from states[0]; states[1] is spare. `seen` is (move, frame, sensor)."""
+    flags, states, size = set_flushing(FLUSH_DENORMALS), pointer(plan.states, unit), plan.size
+    start = end = states
+    for n in range(-1, plan.step_count):
+        frame = pointer(plan.frame, _NONE)[n + 1]
+        _advance(plan, n, start, start, end, _spare_sensors(plan, states), plan.edges, _NONE)
+        for d in range(plan.count):
+            move = shifted(pointer(plan.moves, unit), d * size)
+            seen = shifted(pointer(plan.seen, unit), (d * plan.frame_count + frame) * plan.sensor_count)
+            edges = plan.move_edges and plan.move_edges + 8 * d * plan.edge_size
+            _advance(plan, n, start, move, move, seen, edges, plan.sources + 8 * 3 * d)
+        start, end = end, shifted(states, size * (n % 2))
+    set_flushing(flags)
 
 
 @_entry
-def adjoints(
-    plan: Plan, work: Workspace, kernel: int, tape: Array, replay: Array, seeds: Array, duals: Array, gradients: Array
-) -> None:
-    """Pull `seeds` (dual, frame, sensor) back to the start. States between checkpoints are replayed."""
-    flags, frames, count = _set_flushing(_FLUSH_DENORMALS), plan.steps.frame, len(plan.steps.beta)
-    spare, stride, total = work.nudges[2, : seeds.shape[2]], len(replay), len(plan.steps.size)
-    for n in range(total - 1, -1, -1):
-        checkpoint, position = tape[n // stride], n % stride
-        if n == total - 1 or position == stride - 1:
-            for m in range(n - position, n):
-                start, end = replay[m % stride] if m % stride else checkpoint, replay[m % stride + 1]
-                _stages(plan, work, m, count, start, start, end, _STATE)
-                if frames[m + 1] > frames[m]:
-                    _observe(plan, work, frames[m + 1], end, spare, 1.0)
-        state = replay[position] if position else checkpoint
-        _stages(plan, work, n, count - 1, state, state, state, _STATE)
-        for d in range(len(duals)):
-            if frames[n + 1] > frames[n]:
-                _observe_back(plan, work, frames[n + 1], duals[d], seeds[d, frames[n + 1]])
-            _stages_back(plan, work, n, kernel, state, duals[d], gradients[d])
-    for d in range(len(duals)):
-        _observe_back(plan, work, frames[0], duals[d], seeds[d, 0])
-    _set_flushing(flags)
+def adjoints(plan: Plan, unit: float) -> None:
+    """Pull `count` seeds `seen` (dual, frame, sensor) back to the start, into `moves`, `gradients` and `move_edges`.
+
+    `tape` holds every `stride`-th state. Those between are replayed into `states`.
+    """
+    flags, frames, size, stride = set_flushing(FLUSH_DENORMALS), pointer(plan.frame, _NONE), plan.size, plan.stride
+    replay = state = pointer(plan.states, unit)
+    for n in range(plan.step_count - 1, -2, -1):
+        if n >= 0:
+            checkpoint, position = shifted(pointer(plan.tape, unit), n // stride * size), n % stride
+            if n == plan.step_count - 1 or position == stride - 1:
+                for m in range(position):
+                    start, end = shifted(replay, m * size) if m else checkpoint, shifted(replay, (m + 1) * size)
+                    _advance(plan, n - position + m, start, start, end, _spare_sensors(plan, end), plan.edges, _NONE)
+            state = shifted(replay, position * size) if position else checkpoint
+            _stages(plan, n, plan.stage_count - 1, state, state, state, plan.edges, _NONE)
+        for d in range(plan.count):
+            dual = shifted(pointer(plan.moves, unit), d * size)
+            by_edges = plan.move_edges and plan.move_edges + 8 * d * plan.edge_size
+            if n < 0 or frames[n + 1] > frames[n]:
+                seeds = shifted(pointer(plan.seen, unit), (d * plan.frame_count + frames[n + 1]) * plan.sensor_count)
+                _observe_back(plan, frames[n + 1], dual, seeds, by_edges, (n + 1) * plan.stage_count)
+            if n >= 0:
+                _stages_back(plan, n, state, dual, plan.gradients + 8 * d * plan.term_count, by_edges)
+    set_flushing(flags)

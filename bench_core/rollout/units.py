@@ -10,7 +10,7 @@ from bench_core.equations.equation import Equation
 from bench_core.equations.factors import Derivative
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
-from bench_core.rollout.monomials import factors_of
+from bench_core.rollout.monomials import derivatives_of
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Units:
 
         It is (A_field / T) / Π (A_f / L^m), over the factors: each the m-th derivative of a field f of amplitude A_f.
         """
-        size = np.prod([self.amplitudes[factor.field] / self.length**factor.order for factor in factors_of(factors)])
+        size = np.prod(
+            [self.amplitudes[factor.field] / self.length**factor.order for factor in derivatives_of(factors)]
+        )
         return self.amplitudes[field] / self.time / float(size)
 
     def coefficients(self, equation: Equation) -> dict[tuple[str, Term], float]:

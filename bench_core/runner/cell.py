@@ -55,11 +55,6 @@ class Cell:
     def key(self) -> Key:
         return Key(self.label or self.method.name, self.dataset.name, self.noise, self.seed, self.budget)
 
-    @property
-    def method_seed(self) -> int:
-        """The seed of the method's own randomness. It is a hash of `seed`, so its stream is not that of the noise."""
-        return int.from_bytes(hashlib.sha256(f"method {self.seed}".encode()).digest()[:4])
-
     @cached_property
     def configured(self) -> Method:
         """The method as it runs in this cell."""
@@ -123,6 +118,11 @@ class Cell:
             text = value if isinstance(value, str) else as_json(value)
             words += ["--set", f"{self.method.name}.{name}={text}"]
         return shlex.join(words)
+
+
+def method_seed(seed: int) -> int:
+    """The seed of a method's own randomness: a hash of the cell's, so that its streams are not that of the noise."""
+    return int.from_bytes(hashlib.sha256(f"method {seed}".encode()).digest()[:4])
 
 
 def settings_for(method: Method, by_method: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from bench_core.errors import Skip
 from bench_core.provenance.reach import changed_packages
 from bench_core.runner import fingerprint, machine
+from bench_core.runner.cell import method_seed
 from bench_core.runner.job import Job, Result, failure
 from bench_core.runner.scoring import BadResult, compute
 from bench_core.spec.problem import Context
@@ -32,7 +33,7 @@ def attempt(job: Job, log: Callable[[str], None]) -> Result:
         record = record.model_copy(update={"versions": versions})
         if missing := [module for module in fingerprint.required_modules(cell.method) if not _is_installed(module)]:
             return failure(record, f"missing dependency: {', '.join(missing)} is not installed")
-        context = Context(cell.method_seed, cell.budget, job.threads, job.checkpoints, log)
+        context = Context(method_seed(cell.seed), cell.budget, job.threads, job.checkpoints, log)
         scores, pictures = compute(cell, context, metrics)
         if changed_packages(job.sources):  # A method imports most of its code, and reads its files, while it runs.
             record = record.model_copy(update={"fingerprint": ""})

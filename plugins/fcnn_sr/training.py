@@ -20,7 +20,8 @@ CHECKS = 40
 MOST_HELD_OUT = 16384
 """So many points give a mean square of white noise to about 1%, √(2/n). More would only slow the checks."""
 
-Layers, Tensors = list[Layer], list[tf.Tensor]
+Layers = list[Layer]
+Tensors = list[tf.Tensor]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import torch
 
 from bench_core import Context, Fields, Registry, clean_solution, make_problem
 from bench_core.rollout import MIDPOINT, Rollout
+from bench_core.runner.machine import matrix_rate
 from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, running
 from percnn_torch.network.fused import fused_rollout
 
@@ -100,7 +101,11 @@ def test_the_papers_network_over_195_euler_steps(benchmark, burgers):
     def call():
         return torch.autograd.grad(task.loss(*network(), 1.0, task.frames), list(network.parameters()))
 
-    assert all(gradient.isfinite().all() for gradient in benchmark.pedantic(call, rounds=2, warmup_rounds=1))
+    assert all(gradient.isfinite().all() for gradient in benchmark.pedantic(call, rounds=5, warmup_rounds=1))
+    flops = 6 * (2 * 3 * 16) * (2 * 5 * 5) * np.prod(task.grid.shape) * (len(task.times) - 1)
+    ratio = benchmark.stats["median"] / (flops / matrix_rate())
+    print(f"\n{flops / 1e9:.0f} GFLOP at {matrix_rate() / 1e9:.0f} a second; it takes {ratio:.2f} times that")
+    assert ratio < 3
 
 
 @pytest.mark.benchmark(group="growth")

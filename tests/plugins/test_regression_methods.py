@@ -18,7 +18,14 @@ PUBLISHED = {
 }
 
 
-@pytest.fixture(params=[(pdefind, {}), (weak_sindy, {"cells": 100, "models": 10})], ids=["pdefind", "weak-sindy"])
+@pytest.fixture(
+    params=[
+        (pdefind, {}),
+        (weak_sindy, {"cells": 100}),
+        (weak_sindy, {"cells": 100, "search": "ensemble", "models": 10}),
+    ],
+    ids=["pdefind", "weak-sindy", "ensemble"],
+)
 def solve(request):
     plugin, settings = request.param
     method = plugin.bench_methods()[0].configured(settings=settings)

@@ -76,10 +76,11 @@ def test_nan_is_a_blow_up(rollout):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"measurements": measured((4, 4, 4))}, "one or two space axes"),
-        ({"measurements": measured(mask=np.eye(8, 6))}, "mask"),
-        ({"measurements": measured(boundary="fixed")}, "boundary fixed"),
-        ({"measurements": measured(boundary="x=periodic,y=zero-flux")}, "boundary x=periodic,y=zero-flux"),
+        ({"measurements": measured((4, 4, 4, 4))}, "up to three space axes"),
+        ({"measurements": measured(mask=np.eye(8, 6)), "operators": ("xy",)}, "no mixed derivative"),
+        ({"measurements": measured(boundary="fixed")}, "boundary fixed needs edges"),
+        ({"second_order": ("w",)}, "names w"),
+        ({"unmodelled": np.ones((6, 8), bool)}, "shape of unmodelled"),
         ({"measurements": measured(boundary="data")}, "needs edges"),
         ({"measurements": measured(boundary="data"), "edges": np.ones((3, 2, 6, 8))}, "shape of edges"),
         ({"measurements": measured(boundary="data"), "edges": np.full((3, 2, 8, 6), np.nan)}, "edges hold NaN"),
@@ -109,15 +110,13 @@ def test_a_discretisation_that_it_cannot_take_is_refused(rollout, options, cause
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        (term("x*u"), "x is a coordinate"),
-        (term("f*u"), "f is an input"),
-        (term("sin(u)"), r"sin\(u\) is a function"),
-        (term("1/u"), "is a function"),
+        (term("z*u"), "z, which a domain in 2D lacks"),
+        (term("f*u"), "input f, whose values are not given"),
         (term("u_t"), "u_t is a time derivative"),
         (term("u_xy"), "operator xy, which this rollout did not declare; it has lap, x, y"),
         (("w", ()), "field w"),
         (("u", (Derivative("w"),)), "field w"),
-        (("u", ("u_x",)), "'u_x' is no Derivative"),
+        (("u", ("u_x",)), "'u_x' is none"),
         (("u", "u_x"), r"as \(field, Term\)"),
         (term("u")[1], r"as \(field, Term\)"),
     ],
@@ -164,10 +163,10 @@ def test_a_scheme_whose_tables_disagree_is_refused():
         replace(RK4, beta=np.ones(5))
 
 
-def test_units_and_sizes_refuse_what_the_rollout_would():
+def test_units_and_sizes_refuse_what_they_cannot_scale():
     with pytest.raises(InputError, match="first order in time"):
         Units.of(measured()).coefficients(Equation.from_text("u_tt = lap(u)"))
-    with pytest.raises(InputError, match="time derivative"):
+    with pytest.raises(InputError, match="and not u_t"):
         Units.of(measured()).of_coefficient(*term("u_t"))
-    with pytest.raises(InputError, match="time derivative"):
+    with pytest.raises(InputError, match="and not u_t"):
         mean_squares(measured(), [term("u_t")[1]])

@@ -1,4 +1,5 @@
 import math
+import random
 from dataclasses import replace
 
 import numpy as np
@@ -57,6 +58,11 @@ def test_a_rerun_computes_only_what_is_missing_or_stale_and_a_seed_fixes_the_res
     assert first[0].details["threads"] == [max(1, machine.cores() // 2)] * 4
     assert "left" in capfd.readouterr().err
     assert not set(first[0].details["draws"][:3]) & set(first[1].details["draws"][:3])
+
+    np.random.seed(0)
+    random.seed(0)
+    noises = [np.random.default_rng(0).normal(), np.random.random(), random.random()]
+    assert not set(noises) & {*first[0].details["normals"], *first[0].details["draws"]}
 
     again = run_cells([cell(1, value=0.2), cell(0), cell(0)], out)
     assert trace.seeds() == [0, 1, 1]

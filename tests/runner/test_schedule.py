@@ -30,3 +30,14 @@ def test_timings_set_the_order_and_the_time_left_and_are_refined(cell):
     schedule.finish(timed(first, 190))
     assert schedule.seconds_left(2) == pytest.approx((4 * 50 + 3 * 100) / 2)
     assert schedule.start_next().key.method == "a"
+
+
+def test_a_long_cell_is_estimated_from_the_work_that_it_declares(cell, toys, monkeypatch):
+    class Long(toys.Guess):
+        def expected_flops(self, fields, grid, steps):
+            return self.value * 1e14 / (self.value != 0.5)
+
+    monkeypatch.setattr("bench_core.runner.schedule.matrix_rate", lambda: 1e10)
+    method = replace(toys.TOY, discoverer=Long())
+    assert Schedule([replace(cell(value=0.2), method=method)], []).seconds_left(1) == pytest.approx(2000)
+    assert Schedule([replace(cell(value=0.5), method=method)], []).seconds_left(1) < 100

@@ -23,8 +23,6 @@ _FIRST_MIXING = 0.05
 """The size of the first rates, as a share of the observed ones: small, so that the untrained rollout stays finite."""
 _LEAST_SIZE = 1e-9
 """Weights are divided by their feature's size, which may vanish on the data."""
-_LEAST_SPREAD = 0.1
-"""A feature's size is at least this share of its root mean square, or products would cancel beyond float32."""
 
 
 class _FreeLayer(nn.Module):
@@ -41,14 +39,9 @@ class _FreeLayer(nn.Module):
 
 
 class _StencilLayer(nn.Module):
-    """Each channel is a constant plus a combination of `features`: the fields, and perhaps their derivatives.
-
-    The weights act on standardised features. A field that stays near one value would otherwise be almost the constant,
-    and Adam would crawl.
-    """
+    """Each channel is a constant plus a combination of `features`: the fields, and perhaps their derivatives."""
 
     basis: Tensor
-    means: Tensor
     sizes: Tensor
 
     def __init__(self, task: Task, channels: int, size: int, operators: tuple[str, ...]) -> None:
@@ -58,19 +51,14 @@ class _StencilLayer(nn.Module):
         basis = torch.zeros((len(self.features), len(task.names), *[size] * task.grid.ndim), dtype=torch.float64)
         for index, feature in enumerate(self.features):
             basis[index, task.names.index(feature.field)] = stencils[feature.operator]  # type: ignore[assignment]
-        means = np.array([0.0 if feature.operator else task.smooth[feature.field].mean() for feature in self.features])
-        squares = mean_squares(task.smooth, [(feature,) for feature in self.features])
-        variances = np.maximum(squares - means**2, _LEAST_SPREAD**2 * squares)
-        sizes = [1.0, *np.sqrt(variances) + _LEAST_SIZE]
-        self.register_buffer("means", torch.tensor(means, dtype=torch.float32))
+        sizes = [1.0, *np.sqrt(mean_squares(task.smooth, [(feature,) for feature in self.features])) + _LEAST_SIZE]
         self.register_buffer("basis", basis)
         self.register_buffer("sizes", torch.tensor(sizes, dtype=torch.float32))
         self.weights = nn.Parameter(torch.randn(len(task.names) * channels, len(sizes)) / np.sqrt(len(sizes)))
 
     def affine(self) -> Tensor:
         """(channel, the constant and then each feature)."""
-        slopes = self.weights[:, 1:] / self.sizes[1:]
-        return torch.cat([self.weights[:, :1] - slopes @ self.means[:, None], slopes], 1)
+        return self.weights / self.sizes
 
     def filters(self) -> tuple[Tensor, Tensor]:
         affine = self.affine()

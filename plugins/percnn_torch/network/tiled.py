@@ -33,7 +33,7 @@ class _Tiling:
         winograd.to_tiles(padded, tiles)
         return lambda f: (tiles, *(part[f] for part in self.weights), self.layers, self.work[f % len(self.work)])
 
-    def for_fields(self, task: Callable[[int], None]) -> None:
+    def for_fields(self, task: Callable[[int], object]) -> None:
         """Fields that share work arrays take turns."""
         fields, count = len(self.weights[0]), len(self.work)
         each(lambda first: [task(field) for field in range(first, fields, count)], range(count), self.threads)

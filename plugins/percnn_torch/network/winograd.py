@@ -39,10 +39,12 @@ FILTER_TRANSFORM = _vandermonde(WIDTH) / _SCALES[:, None]
 """G."""
 _INPUT_TRANSFORM = (_SCALES[:, None] * np.linalg.inv(_vandermonde(TILE)).T).round(9).astype(np.float32, order="C")
 """Bᵀ."""
-_2, _4, _8, _HALF, _QUARTER, _EIGHTH, _ZERO = np.float32([2, 4, 8, 1 / 2, 1 / 4, 1 / 8, 0])
+_2, _4, _8, _HALF, _QUARTER, _EIGHTH, _ZERO = map(np.float32, [2, 4, 8, 1 / 2, 1 / 4, 1 / 8, 0])
 """In single precision, so that they widen nothing."""
 
-Array, Four = np.ndarray, tuple[Any, Any, Any, Any]
+Array = np.ndarray
+Four = tuple[Any, Any, Any, Any]
+_replaced: Any = tuple_setitem
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
 _entry = cached_njit(nogil=True, **_OPTIONS)
 _inlined: Callable[[Any], Any] = njit(forceinline=True, _nrt=False, **_OPTIONS)
@@ -179,7 +181,7 @@ def backward(
                 values, before, product = layers, layers, _four(seed, j)
                 for layer in range(count):
                     value = _outputs(own, layer * PIECE + j, shifts[layer])
-                    values, before = tuple_setitem(values, layer, value), tuple_setitem(before, layer, product)
+                    values, before = _replaced(values, layer, value), _replaced(before, layer, product)
                     product = _times(product, value)
                 total += product[0] + product[1] + product[2] + product[3]
                 after = (weight, weight, weight, weight)

@@ -39,11 +39,14 @@ def make_network(task, *sizes, **options):
         (2, "zero-flux", (5, 2, 2), {"filters": "frozen"}),
         (2, "data", (5, 2, 2), {"filters": "stencils"}),
         (1, "periodic", (5, 2, 3), {"filters": "stencils"}),
+        (2, "periodic", (5, 3, 4), {"filters": "free"}),
+        (2, "data", (3, 3, 2), {"filters": "free"}),
+        (1, "zero-flux", (5, 2, 3), {"filters": "free"}),
     ],
 )
 def test_the_fused_rollout_has_the_plain_networks_values_and_gradients(ndim, boundary, sizes, options):
     task = make_task(ndim, boundary)
-    task.rollout = replace(task.rollout, double=True)
+    task.rollout = replace(task.rollout, double=True, threads=ndim)
     network = make_network(task, *sizes, **options).double()
     weights = [parameter for parameter in network.parameters() if parameter.requires_grad]
     results = []

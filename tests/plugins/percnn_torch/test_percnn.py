@@ -3,10 +3,11 @@ from dataclasses import replace
 import pytest
 import torch
 
-from bench_core import Context, InputError, Registry
+from bench_core import Context, Discovery, Equation, InputError, Registry, Term
 from bench_core.metrics import relative_l2
-from percnn_torch.network import Task
+from percnn_torch.network import InitialStateGenerator, Task, pretrain
 from percnn_torch.recipe import adam
+from percnn_torch.recipe.selection import select
 
 SMALL = {"iterations": 12, "tuning_iterations": 3, "pretraining": 10, "channels": 2, "layers": 2}
 
@@ -26,6 +27,19 @@ def test_it_finds_an_equation_from_another_solver_and_keeps_both_sets_of_coeffic
     assert outcome.fields.values.shape == (101, 2, 48, 40)
 
 
+@pytest.mark.parametrize("first_choice", [0, 2])
+def test_held_out_frames_overturn_a_choice_that_is_too_sparse_or_too_full(coupled_2d, noisy, first_choice):
+    problem, truth = coupled_2d
+    task = Task(replace(problem, measurements=noisy(problem.measurements, 5)), denoised=True)
+    generator = InitialStateGenerator(task)
+    pretrain(generator, task.interpolated, 30)
+    false = {Term.parse("u^2*v", "uv"): 0.02, Term.parse("v_y", "uv"): -0.03}
+    fronts = {f: [dict(list(own.items())[:-1]), dict(own), {**own, **false}] for f, own in truth.coefficients.items()}
+    discovery = Discovery(Equation({f: front[first_choice] for f, front in fronts.items()}), alternatives=fronts)
+    assert select(task, generator, discovery)[0] == truth
+    assert select(task, generator, replace(discovery, alternatives={}))[0] == discovery.equation
+
+
 def test_the_held_out_frames_do_not_reach_the_training_loss(coupled_2d):
     task = Task(coupled_2d[0])
     seen = task.values.clone()
@@ -42,6 +56,7 @@ def test_the_paper_budget_is_the_literal_recipe(percnn):
         "iterations": 15_000,
         "tuning_iterations": 1000,
         "tuning_rate": 5e-4,
+        "denoised": False,
     }
     assert literal.items() <= settings.items()
     assert "paper" not in percnn.notes
@@ -49,8 +64,9 @@ def test_the_paper_budget_is_the_literal_recipe(percnn):
 
 def test_interrupted_adam_training_resumes_to_the_same_result(percnn, coupled_2d, tmp_path, monkeypatch):
     method, problem, lines = percnn.configured("paper", {**SMALL, "horizons": "0.3,1"}), coupled_2d[0], []
-    whole = method.run(problem, Context(log=lines.append))
+    whole = method.run(problem, Context(budget="paper", log=lines.append))
     assert "to go" in lines[0]
+    assert "shortened to 12 of the paper's 15,000 iterations" in whole.discovery.warnings
     assert whole.history["train"][-1] < whole.history["train"][6]
     assert len(whole.history["validation"]) == 6
 

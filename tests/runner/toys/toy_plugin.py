@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import bench_core as bench
+from bench_core.runner.cell import method_seed
 
 if os.environ.get("TOY_CHATTER"):
     print("chatter on import")
@@ -43,9 +44,10 @@ class Guess(bench.Discoverer):
         context.log("a line of progress")
         resumed = context.checkpoints.is_dir()
         context.checkpoints.mkdir(parents=True, exist_ok=True)
-        waits = context.seed and (trace / "gate").exists()
+        seed = next(seed for seed in range(100) if method_seed(seed) == context.seed)
+        waits = seed and (trace / "gate").exists()
         helper = subprocess.Popen(["sleep", "300"]).pid if waits or self.fault == "hang" else ""
-        bench.write_atomically(trace / f"seed{context.seed}-{os.getpid()}", f"{os.getpid()} {helper}")
+        bench.write_atomically(trace / f"seed{seed}-{os.getpid()}", f"{os.getpid()} {helper}")
         while waits and (trace / "gate").exists():
             time.sleep(0.05)
         self.misbehave()
@@ -53,6 +55,7 @@ class Guess(bench.Discoverer):
         term = bench.diffusion("u", problem.measurements.grid.ndim)
         details = {
             "draws": np.array([random.random(), np.random.random(), context.rng().random(), hash("text") % 1000]),
+            "normals": [np.random.default_rng(context.seed).normal()],
             "data": reconstruction.fields.values.sum(),
             "threads": [context.threads, *(int(os.environ[f"{x}_NUM_THREADS"]) for x in ("OMP", "OPENBLAS", "NUMBA"))],
             "resumed": resumed,
