@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -65,13 +66,14 @@ def differentiate(
     # In the flat array a tap is one shift, so each pass is contiguous. What it gives in the padding is cut off.
     strides = np.cumprod([1, *padded.shape[: -grid.ndim : -1]])[::-1]
     flat, reach = padded.reshape(-1), radius * int(strides.sum())
-    result = np.zeros(flat.size)
-    inner, part = result[reach : flat.size - reach], np.empty(flat.size - 2 * reach)
+    summed = np.zeros(flat.size)
+    inner, part = summed[reach : flat.size - reach], np.empty(flat.size - 2 * reach)
     with np.errstate(invalid="ignore", over="ignore"):
         for offset, weight in taps.items():
             start = reach + int(np.dot(offset, strides))
             inner += np.multiply(np.float64(weight), flat[start : start + len(inner)], out=part)
-    return np.ascontiguousarray(result.reshape(padded.shape)[..., *(slice(radius, radius + n) for n in grid.shape)])
+    window: Any = (..., *(slice(radius, radius + n) for n in grid.shape))
+    return np.ascontiguousarray(summed.reshape(padded.shape)[window])
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -143,5 +144,5 @@ class Layout:
         """The grid's part of (..., size), as (..., row, *grid.shape) without a copy."""
         planes = flat.reshape(*flat.shape[:-1], self.rows, self.plane)
         block = planes[..., self.guard : self.guard + int(np.prod(self.padded))]
-        inner = (slice(lower, lower + n) for n, (lower, _) in zip(self.grid.shape, self._margins, strict=True))
+        inner: Any = (slice(lower, lower + n) for n, (lower, _) in zip(self.grid.shape, self._margins, strict=True))
         return block.reshape(*planes.shape[:-1], *self.padded)[..., *inner]

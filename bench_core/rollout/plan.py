@@ -34,7 +34,8 @@ class Plan:
     """A record for the sweeps, which keeps alive the arrays that it points to."""
 
     def __init__(self, entries: Entries, base: "Plan | None" = None, kept: object = None) -> None:
-        self._kept, self._records = (entries, base, kept), base._records.copy() if base else np.zeros(1, PLAN)
+        self._kept = entries, base, kept
+        self._records: np.ndarray = base._records.copy() if base else np.zeros(1, PLAN)
         self.record = self._records[0]
         for name, value in entries.items():
             self.record[name] = address(value) if isinstance(value, np.ndarray) else value
@@ -147,9 +148,9 @@ def factor_entries(layout: Layout, linear: Iterable[tuple[int, int, float, Mappi
     evolving, operator = layout.evolving, sparse.csr_array((layout.size, layout.size))
     for row, read, coefficient, stencil in linear:
         for offset, weight in stencil.items():
-            cells = layout.cells[row][evolving], layout.cells[read][evolving] + int(np.dot(offset, layout.strides))
+            places = layout.cells[row][evolving], layout.cells[read][evolving] + int(np.dot(offset, layout.strides))
             weights = coefficient * np.broadcast_to(weight, evolving.shape)[evolving]
-            operator += sparse.csr_array((weights, cells), shape=operator.shape)
+            operator += sparse.csr_array((weights, places), shape=operator.shape)
     cells = np.moveaxis(layout.cells, 0, -1).ravel()  # Interleaving the rows keeps the band narrow.
     matrix = sparse.eye_array(len(cells)) - (operator @ layout.continuation)[cells][:, cells]
     ordering = "NATURAL" if layout.grid.ndim == 1 else "MMD_AT_PLUS_A"

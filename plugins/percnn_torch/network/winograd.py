@@ -47,7 +47,7 @@ Four = tuple[Any, Any, Any, Any]
 _replaced: Any = tuple_setitem
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy"}
 _entry = cached_njit(nogil=True, **_OPTIONS)
-_inlined: Callable[[Any], Any] = njit(forceinline=True, _nrt=False, **_OPTIONS)
+_inlined: Callable[[Any], Any] = njit(**{**_OPTIONS, "forceinline": True, "_nrt": False})
 
 
 @_entry
