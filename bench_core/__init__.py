@@ -14,14 +14,20 @@ from bench_core.domain.grid import Grid
 from bench_core.domain.mask import Mask
 from bench_core.domain.stencils import differentiate, stencil
 from bench_core.domain.weights import central_weights, difference_weights
+from bench_core.equations.calculus import partial_derivative, substituted
 from bench_core.equations.equation import Equation
-from bench_core.equations.factors import Coordinate, Derivative, Function, Input, Power
+from bench_core.equations.factors import Coordinate, Derivative, Function, Input, Parameter, Polynomial, Power
 from bench_core.equations.library import Library
+from bench_core.equations.stated import StatedModel
 from bench_core.equations.terms import Term, diffusion
 from bench_core.errors import InputError, Skip
 from bench_core.files import write_atomically
+from bench_core.observations.correlation import Correlation
 from bench_core.observations.gaps import fill_gaps
+from bench_core.observations.instrument_noise import InstrumentNoise, Whitening
+from bench_core.observations.kriging import krige, matern
 from bench_core.observations.noise import NoiseModel, Uncertainties, WhiteNoise, estimate_noise
+from bench_core.observations.noise_estimation import estimate_from_neighbours, estimate_noise_model
 from bench_core.observations.operators import AtPoints, ObservationOperator, OnGrid
 from bench_core.observations.runs import Observations, Run
 from bench_core.observations.smoothing import smoothed
@@ -35,7 +41,7 @@ from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
 from bench_core.spec.parts import AsMeasured, Discoverer, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
-from bench_core.spec.results import Discovery, Outcome, Points, Reconstruction, Rival
+from bench_core.spec.results import Compact, Discovery, HeldOut, Outcome, Points, Reconstruction, Rival
 from bench_core.spec.stridge import Stridge
 from bench_core.spec.subsets import Subsets
 from bench_core.threads import each
@@ -71,9 +77,11 @@ __all__ = [
     "Budget",
     "Candidate",
     "Capabilities",
+    "Compact",
     "Condition",
     "Context",
     "Coordinate",
+    "Correlation",
     "Dataset",
     "Derivative",
     "Discoverer",
@@ -82,8 +90,10 @@ __all__ = [
     "Fields",
     "Function",
     "Grid",
+    "HeldOut",
     "Input",
     "InputError",
+    "InstrumentNoise",
     "Library",
     "Mask",
     "Method",
@@ -93,7 +103,9 @@ __all__ = [
     "Observations",
     "OnGrid",
     "Outcome",
+    "Parameter",
     "Points",
+    "Polynomial",
     "Power",
     "Problem",
     "Reading",
@@ -105,12 +117,14 @@ __all__ = [
     "Rival",
     "Run",
     "Skip",
+    "StatedModel",
     "Stridge",
     "Subsets",
     "Term",
     "Uncertainties",
     "WeakForm",
     "WhiteNoise",
+    "Whitening",
     "cache_dir",
     "central_weights",
     "choose_on_fronts",
@@ -122,17 +136,23 @@ __all__ = [
     "diffusion",
     "discover",
     "each",
+    "estimate_from_neighbours",
     "estimate_noise",
+    "estimate_noise_model",
     "fill_gaps",
     "hookimpl",
+    "krige",
     "load_dataset",
     "load_result",
     "make_problem",
+    "matern",
+    "partial_derivative",
     "read_arrays",
     "read_file",
     "smoothed",
     "stencil",
     "stridge",
+    "substituted",
     "weak_form",
     "write_atomically",
 ]

@@ -4,7 +4,7 @@ import ctypes
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
@@ -20,11 +20,12 @@ from bench_core.runner.cell import settings_for
 
 
 def discover(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         Argument(
-            metavar="FILE",
-            help="NumPy, MATLAB, HDF5, NetCDF, Parquet, Excel, TIFF, a text table, or a folder of frames.",
+            metavar="FILE...",
+            help="NumPy, MATLAB, HDF5, NetCDF, Parquet, Excel, TIFF, a text table, or a folder of frames. "
+            "Several are runs of one system.",
         ),
     ],
     method: Annotated[str, Option(metavar="NAME", help="An installed method, or a pair `A+B`.")] = DEFAULT_METHOD,
@@ -58,6 +59,9 @@ def discover(
         str | None,
         Option(metavar="NAME=VALUES", help="The values of a mask or flag that mark good data, as `qc=1:2`; or all."),
     ] = None,
+    inputs: Annotated[
+        str | None, Option(metavar="NAMES", help="Measured fields that drive the system and get no equation.")
+    ] = None,
     degree: Annotated[int, Option(metavar="N", help="The highest degree of the candidate monomials.")] = 3,
     derivatives: Annotated[
         str | None,
@@ -67,6 +71,23 @@ def discover(
     ] = None,
     known: Annotated[
         list[str] | None, Option(metavar="TERMS", help="Terms known to be present, such as `lap(u)` or `u:u_xx,v:u*v`.")
+    ] = None,
+    terms: Annotated[
+        list[str] | None,
+        Option("--terms", metavar="TERMS", help="Further candidates, such as `sin(u),u/(1+u),v:sin(x)*u_xx`."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="TERMS", help="Candidates to leave out, such as `1,u^3`.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        Option(metavar="EQUATION", help="Fit this and search no further, as in `u_t = D*u_xx + r*u*(1 - u/K)`."),
+    ] = None,
+    time_order: Annotated[
+        str | None, Option(metavar="1|2", help="The order in time, for all or as `u=2`. By default the data decide.")
+    ] = None,
+    timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop then, with the best equation so far. None by default.")
     ] = None,
     refine: Annotated[
         int | None, Option(metavar="N", help="Fine-grid points per sensor spacing. The method's choice by default.")
@@ -78,20 +99,21 @@ def discover(
     budget: Annotated[str, Option(metavar="NAME", help="quick, standard or paper.")] = "standard",
     verbose: Annotated[bool, Option("--verbose", help="Show the traceback if the method crashes.")] = False,
 ) -> None:
-    """Find the equation behind your own measurements, and say whether it explains them."""
+    """Find the equation behind your own measurements, and say whether it can be relied on."""
     from bench_core.discovery import pipeline
     from bench_core.discovery.output_folders import check_writable
     from bench_core.discovery.storage import check_replaceable
 
     if out is not None:
         out = out.expanduser()
-        check_replaceable(out, file.expanduser())
+        for file in files:
+            check_replaceable(out, file.expanduser())
         check_writable(out)
-    with _output_to_stderr():
+    with _output_to_stderr(), _progress() as log:
         chosen = Registry.load().method(method)
         try:
             result = pipeline.discover(
-                file,
+                files,
                 method=chosen,
                 axes=axes,
                 fields=fields,
@@ -102,11 +124,17 @@ def discover(
                 degree=degree,
                 derivatives=derivatives,
                 known=known or (),
+                inputs=inputs,
+                terms=terms or (),
+                exclude=exclude or (),
+                model=model,
+                time_order=time_order,
+                timeout=timeout,
                 refine=refine,
                 settings=settings_for(chosen, options.parse_settings(settings or [], [chosen])),
                 seed=seed,
                 budget=options.parse_budget(budget),
-                log=print,
+                log=log,
             )
         except InputError:
             raise
@@ -123,6 +151,21 @@ def discover(
     if out is not None:
         result.save(out)
         print(f"The equation, the fields and fit.png are in {out}.", file=sys.stderr)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """Gives what prints a line of progress. On a terminal, a spinner below those lines counts the time."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not console.is_interactive:
+        yield print
+        return
+    with Progress(SpinnerColumn(), TimeElapsedColumn(), console=console, transient=True, refresh_per_second=4) as bar:
+        bar.add_task("", total=None)
+        yield console.print
 
 
 @contextmanager

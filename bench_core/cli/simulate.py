@@ -14,6 +14,9 @@ def simulate(
     initial: Annotated[
         Path | None, Option(metavar="FILE", help="A new state to start from, in place of the fitted one.")
     ] = None,
+    inputs: Annotated[
+        Path | None, Option(metavar="FILE", help="Other inputs over time, in place of the measured ones.")
+    ] = None,
     until: Annotated[
         float | None, Option(metavar="TIME", help="The last time. By default it runs as long as the data did.")
     ] = None,
@@ -35,15 +38,19 @@ def simulate(
     out = (out or folder).expanduser()
     out = out if out.suffix.lower() == ".npz" else out / "simulation.npz"
     picture = out.with_suffix(".png")
-    inputs = [folder / name for name in FILES] + ([initial.expanduser()] if initial else [])
-    for path in inputs:
+    for path in [
+        *(folder / name for name in (*FILES, "inputs.npz")),
+        *(p.expanduser() for p in (initial, inputs) if p),
+    ]:
         if path.resolve() in (out.resolve(), picture.resolve()):
             raise InputError(f"the simulation would overwrite {path}; choose another --out")
     check_writable(out.parent)
     if not result.explains_data:
         print("warning: this equation does not explain the data that it came from", file=sys.stderr)
+    elif result.decisive is False:
+        print("warning: its data did not single this equation out, so it may fail from another state", file=sys.stderr)
 
-    fields = result.simulate(initial, until=until, frames=frames)
+    fields = result.simulate(initial, until=until, frames=frames, inputs=inputs)
     title = f"Simulation of the equation that {result.method} found"
     write_together(out.parent, {out.name: native_form(fields), picture.name: simulation_picture(fields, title)})
     print(result.equation)

@@ -61,6 +61,21 @@ def new_start(initial: Any, measured: Fields, moving: Sequence[str] = ()) -> Fie
     return Fields(start.t, grid, names, np.stack([fill_gaps(start[name].astype(float)) for name in names], axis=1))
 
 
+def new_inputs(given: Any, names: Sequence[str], measured: Fields) -> Fields:
+    """Inputs over time, in any form that `discover` reads."""
+    if not names:
+        raise InputError("the equation holds no input, so other inputs would change nothing")
+    read = read_file if isinstance(given, str | os.PathLike) else read_arrays
+    found = given if isinstance(given, Fields) else read(given, boundary=measured.grid.boundary).measurements
+    if not set(names) <= set(found.names) or found.grid.ndim != measured.grid.ndim:
+        raise InputError(
+            f"the inputs need {', '.join(names)} in {measured.grid.ndim}D, but hold {', '.join(found.names)}"
+        )
+    return Fields(
+        found.t, found.grid, tuple(names), np.stack([fill_gaps(found[name].astype(float)) for name in names], 1)
+    )
+
+
 def _single_state(variables: list[Variable], measured: Fields) -> Fields | None:
     """One array per field with the space axes, or None if the variables hold several times."""
     old, roles = measured.grid, {role_of(variable.name): variable for variable in variables if variable.numeric}

@@ -1,7 +1,8 @@
 """Runs one method on a user's measurements."""
 
+import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, get_args
@@ -9,21 +10,28 @@ from typing import Any, get_args
 import numpy as np
 
 from bench_core.discovery import DEFAULT_METHOD
-from bench_core.discovery.candidates import Names, state_problem
+from bench_core.discovery.candidates import Names, Question, state_problem
 from bench_core.discovery.result import Result
+from bench_core.discovery.sources import read_runs
+from bench_core.discovery.time_limit import OutOfTime, TimeLimit
+from bench_core.discovery.widening import run_widening
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
+from bench_core.equations.terms import Term
 from bench_core.errors import InputError, Skip
-from bench_core.observations.readers import Reading, read_arrays, read_file
 from bench_core.observations.readers.options import Spans
+from bench_core.observations.runs import Observations
 from bench_core.registry.catalogue import Registry
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget, Context, Problem
-from bench_core.verdict import objection
+from bench_core.spec.results import Discovery
+from bench_core.verdict import judge
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Fields
 
 
 def discover(
-    data: "str | os.PathLike[str] | Mapping[str, Any] | Fields",
+    data: Source | Sequence[Source],
     *,
     method: str | Method = DEFAULT_METHOD,
     axes: Names | None = None,
@@ -32,10 +40,16 @@ def discover(
     grid: Spans | None = None,
     time_unit: str | None = None,
     keep: Names | None = None,
+    inputs: Names | None = None,
     degree: int = 3,
     derivatives: Names | int | None = None,
     known: Names = (),
+    terms: Names = (),
+    exclude: Names = (),
+    model: str | None = None,
+    time_order: int | str | Mapping[str, int] | None = None,
     refine: int | None = None,
+    timeout: float | str | None = None,
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     budget: Budget = "standard",
@@ -43,8 +57,9 @@ def discover(
 ) -> Result:
     """Find the equation behind a file, named arrays such as `{"t": t, "x": x, "u": u}`, or an xarray dataset.
 
-    The options are those of the `discover` command. `log` is told how the data were read, and the method's progress.
-    Unusable data or options, and a method that does not apply, raise `InputError`.
+    A list of those holds several runs of one system. The options are those of the `discover` command. `log` is told how
+    the data were read, and the method's progress. Unusable data or options, and a method that does not apply, raise
+    `InputError`.
     """
     from bench_core.runner.machine import cores
 
@@ -52,49 +67,112 @@ def discover(
         raise InputError(f"unknown budget {budget!r}; the choices are {', '.join(get_args(Budget))}")
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
         raise InputError(f"the seed {seed} is not valid; give a whole number from 0 to {2**32 - 1}")
+    limit = TimeLimit(_seconds(timeout))
     chosen = (Registry.load().method(method) if isinstance(method, str) else method).configured(budget, settings)
-    reading = _read(data, axes=axes, fields=fields, boundary=boundary, grid=grid, time_unit=time_unit, keep=keep)
-    measurements = reading.measurements
-    problem = state_problem(deepcopy(measurements), degree, derivatives, known, refine)
-    problem = replace(problem, observations=deepcopy(reading.observations))
-    context = Context(seed, budget, cores(), log=log)
+    how = {"axes": axes, "fields": fields, "boundary": boundary, "grid": grid, "time_unit": time_unit, "keep": keep}
+    reading = read_runs(data, how | {"inputs": inputs})
+    question = Question(degree, derivatives, known or (), refine, terms or (), exclude or (), model, time_order)
+    whole = state_problem(reading, question, any("Boundary:" in note and "given" not in note for note in reading.notes))
+
+    def progress(line: str) -> None:
+        limit.check()
+        log(line)
+
+    context, problem, concessions = Context(seed, budget, cores(), log=progress, offer=limit.offer), deepcopy(whole), ()
     try:
         problem, concessions = chosen.nearest_problem(problem)
         for note in reading.notes:
             log(note)
-        log(f"Running {chosen.name} with {len(problem.library.all_terms)} candidate terms.")
-        outcome = chosen.run(problem, context)
+        task = (
+            f"on {len(problem.model.parameters)} parameters"
+            if problem.model
+            else f"with {len(problem.library.all_terms)} candidate terms"
+        )
+        log(f"Running {chosen.name} {task}.")
+        with limit.enforced():
+            outcome = run_widening(chosen, problem, whole, context)
+        found, estimate = outcome.discovery, outcome.fields
     except Skip as reason:
         advice = "" if _takes(chosen, problem) else _alternatives(problem)
         raise InputError(" ".join(f"{chosen.name} skips these data: {reason}{advice}".split())) from reason
+    except OutOfTime:
+        reached = "this is the best equation so far" if limit.best.flat else f"{chosen.name} had found no equation yet"
+        warning = f"The time limit of {limit.seconds:g} s ended the search, and {reached}; allow more time to test it."
+        found, estimate = Discovery(limit.best, decisive=False, warnings=(warning,)), None
 
-    found, estimate = outcome.discovery, outcome.fields
-    equation = _checked(found.equation, measurements.names)
+    found = _as_spelled(replace(found, equation=_checked(found.equation, whole.fields)), whole)
     if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
         raise ValueError("the reconstructed fields are not finite")
-    doubt, warnings = objection(found, measurements, context.rng()), (*concessions, *found.warnings)
-    if doubt and doubt not in warnings:
-        warnings = (doubt, *warnings)
+    verdict = judge(found, whole, context.rng())
+    measurements, changes = _on_domain_of(estimate if chosen.capabilities.widens else None, reading.measurements)
     return Result(
         method=chosen.name,
-        equation=equation,
+        equation=found.equation,
         std_errors=found.std_errors,
-        explains_data=doubt is None,
+        explains_data=verdict.explains_data,
+        decisive=verdict.decisive,
         rival=found.rival,
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys([*verdict.reasons, *concessions, *found.warnings, *changes])),
         notes=reading.notes,
         time_unit=reading.time_unit,
         measurements=measurements,
         reconstruction=estimate,
+        inputs=Observations(reading.runs).largest.inputs,
+        parameters={name: float(value) for name, (value, _) in found.parameters.items()},
+        parameter_errors={name: float(error) for name, (_, error) in found.parameters.items()},
+        noise=found.noise,
+        held_out=found.held_out,
+        compact=found.compact,
         options={
             "seed": int(seed),
             "budget": budget,
             "settings": chosen.settings,
-            "library": {field: [*map(str, terms)] for field, terms in problem.library.terms.items()},
-            "known": {field: [*map(str, terms)] for field, terms in problem.known.items()},
+            "library": {field: [*map(str, own)] for field, own in problem.library.terms.items()},
+            "known": {field: [*map(str, own)] for field, own in problem.known.items()},
             "refine": None if refine is None else int(refine),
+            **({} if model is None else {"model": model}),
         },
     )
+
+
+def _seconds(timeout: float | str | None) -> float | None:
+    try:
+        if timeout is None or 0 < float(timeout) < math.inf:
+            return timeout and float(timeout)  # type: ignore[return-value]
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the timeout {timeout} is not valid; give a number of seconds above 0")
+
+
+def _as_spelled(found: Discovery, problem: Problem) -> Discovery:
+    """With each term named as the user named it."""
+    names = {(field, term): term for field in problem.fields for term in problem.library[field]}
+
+    def respelled(sides: Mapping[str, Mapping[Term, float]]) -> dict[str, dict[Term, float]]:
+        return {field: {names.get((field, term), term): x for term, x in own.items()} for field, own in sides.items()}
+
+    def equation(own: Equation) -> Equation:
+        return Equation(respelled(own.coefficients), own.time_order)
+
+    rival, errors = found.rival, found.std_errors
+    rival = rival and replace(rival, equation=equation(rival.equation))
+    return replace(found, equation=equation(found.equation), std_errors=errors and respelled(errors), rival=rival)
+
+
+def _on_domain_of(estimate: Fields | None, measurements: Fields) -> tuple[Fields, list[str]]:
+    """The measurements under the boundary and mask that the method has preferred, and sentences that say so."""
+    grid, said = measurements.grid, []
+    if estimate and estimate.grid.boundary != grid.boundary:
+        said.append(
+            f"The boundary {estimate.grid.boundary} was taken: it fits better than {grid.boundary}, as first read."
+        )
+        grid = replace(grid, boundary=estimate.grid.boundary)
+    if estimate and estimate.grid.mask and not grid.mask:
+        said.append(
+            "The points that were never measured were taken as an insulated obstacle, which fits better than a gap."
+        )
+        grid = replace(grid, mask=estimate.grid.mask if estimate.grid.shape == grid.shape else None)
+    return replace(measurements, grid=grid), said
 
 
 def _takes(method: Method, problem: Problem) -> bool:
@@ -108,14 +186,6 @@ def _takes(method: Method, problem: Problem) -> bool:
 def _alternatives(problem: Problem) -> str:
     names = [name for name, method in Registry.load().methods.items() if _takes(method, problem)]
     return f"; try --method {' or '.join(names)}" if names else ""
-
-
-def _read(data: Any, **options: Any) -> Reading:
-    if not isinstance(data, Fields):
-        return (read_file if isinstance(data, str | os.PathLike) else read_arrays)(data, **options)
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{given[0]} says how to read a file or arrays, so it does not apply to a Fields")
-    return Reading(data, ())
 
 
 def _checked(equation: Equation, names: tuple[str, ...]) -> Equation:

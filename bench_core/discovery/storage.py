@@ -18,9 +18,10 @@ from bench_core.domain.mask import Mask
 from bench_core.errors import InputError
 
 FORMAT_VERSION = 2
-"""Format 1 has no `time_order`, mask, third axis or boundary by side, and reads as it is."""
+"""Format 1 has no `time_order`, mask, third axis, boundary by side, inputs or `decisive`, and reads as it is."""
 _INDEX = "equation.json"
 FILES = ("measurements.npz", "fields.npz", "fit.png", "equation.tex", _INDEX)
+_INPUTS = "inputs.npz"
 
 
 class Stored(NamedTuple):
@@ -31,11 +32,12 @@ class Stored(NamedTuple):
     """What stands beside the data."""
     source: str
     """What `model` is: a reconstruction, a simulation or smoothed data."""
+    inputs: Fields | None = None
 
 
 def check_replaceable(folder: Path, source: Path | None = None) -> None:
     """Only an earlier result may be overwritten, never a user's own file of the same name."""
-    taken = [name for name in FILES if os.path.lexists(folder / name)]
+    taken = [name for name in (*FILES, _INPUTS) if os.path.lexists(folder / name)]
     if source and any((folder / name).resolve() == source.resolve() for name in taken):
         raise InputError(f"storing the result in {folder} would overwrite {source}; choose another folder")
     if taken:
@@ -65,6 +67,8 @@ def write_folder(folder: Path, stored: Stored, picture: bytes, latex: str) -> No
         "measurements": {"grid": _grid_entry(stored.measurements.grid)},
         "fields": {"grid": _grid_entry(stored.model.grid), "source": stored.source},
     }
+    if stored.inputs:
+        index["inputs"] = {"grid": _grid_entry(stored.inputs.grid), "names": stored.inputs.names}
     contents: list[bytes | str] = [
         native_form(stored.measurements),
         native_form(stored.model),
@@ -72,16 +76,18 @@ def write_folder(folder: Path, stored: Stored, picture: bytes, latex: str) -> No
         f"\\[\n{latex}\n\\]\n",
         json.dumps(index, indent=2, allow_nan=False, default=lambda number: number.item()) + "\n",
     ]
-    write_together(folder, dict(zip(FILES, contents, strict=True)))
+    further = {_INPUTS: native_form(stored.inputs)} if stored.inputs else {}
+    write_together(folder, further | dict(zip(FILES, contents, strict=True)))
 
 
 @contextmanager
-def opened_folder(folder: Path) -> Iterator[tuple[Mapping[str, Any], Fields, Fields | None]]:
-    """The answer, the measurements and any reconstruction. A fault in making sense of them counts as damage too."""
+def opened_folder(folder: Path) -> Iterator[tuple[Mapping[str, Any], Fields, Fields | None, Fields | None]]:
+    """The answer, the measurements, any reconstruction and any inputs. A fault in reading them counts as damage."""
     index = _index(folder)
     try:
-        reconstructed = index["fields"]["source"] == "reconstruction"
-        yield index, _fields(folder, "measurements", index), _fields(folder, "fields", index) if reconstructed else None
+        reconstruction = _fields(folder, "fields", index) if index["fields"]["source"] == "reconstruction" else None
+        inputs = _fields(folder, "inputs", index) if "inputs" in index else None
+        yield index, _fields(folder, "measurements", index), reconstruction, inputs
     except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"the result in {folder} is damaged: {cause}") from error
@@ -111,7 +117,7 @@ def _grid_entry(grid: Grid) -> dict[str, Any]:
 
 
 def _fields(folder: Path, kind: str, index: Mapping[str, Any]) -> Fields:
-    entry, names = index[kind]["grid"], tuple(index["equations"])
+    entry, names = index[kind]["grid"], tuple(index[kind].get("names", index["equations"]))
     shape, spacing, origin = (tuple(entry[key]) for key in ("shape", "spacing", "origin"))
     mask = Mask(shape, bytes.fromhex(entry["mask"])) if "mask" in entry else None
     with (folder / f"{kind}.npz").open("rb") as stream:

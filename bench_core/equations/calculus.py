@@ -2,9 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from bench_core.equations.factors import Factor, Function, Polynomial, Power, Product, multiplied
+import numpy as np
+
+from bench_core.equations.factors import Factor, Function, Polynomial, Power, Product, evaluate, multiplied
 
 Sum = dict[Product, float]
 
@@ -50,17 +53,16 @@ def _outer_derivative(factor: Function | Power) -> Sum:
     return rules[factor.name]
 
 
-def substituted(product: Iterable[Factor], replacement: Callable[[Any], Mapping[Product, float] | None]) -> Sum:
+def substituted(product: Iterable[Factor], replacement: Callable[[Any], Mapping[Any, float] | None]) -> Sum:
     """The product multiplied out, with the sum that `replacement` gives in the place of each variable.
 
-    None keeps a variable. Functions and brackets stay whole, around their new arguments.
+    None keeps a variable. Functions and brackets stay whole, unless their arguments become numbers.
     """
     total: Sum = {(): 1.0}
     for factor in product:
         if isinstance(factor, Function | Power):
             argument = Polynomial.of(substituted_sum(dict(factor.argument.summands), replacement))
-            whole = Power(argument, factor.exponent) if isinstance(factor, Power) else Function(factor.name, argument)
-            parts: Mapping[Product, float] = {(whole,): 1.0}
+            parts: Mapping[Product, float] = _simplified(replace(factor, argument=argument))
         else:
             parts = {(factor,): 1.0} if (given := replacement(factor)) is None else given
         total, before = defaultdict(float), total
@@ -70,9 +72,17 @@ def substituted(product: Iterable[Factor], replacement: Callable[[Any], Mapping[
     return {product: value for product, value in total.items() if value}
 
 
-def substituted_sum(
-    summands: Mapping[Product, float], replacement: Callable[[Any], Mapping[Product, float] | None]
-) -> Sum:
+def _simplified(factor: Function | Power) -> Sum:
+    match factor, factor.argument.summands:
+        case _, [] | [((), _)]:
+            with np.errstate(all="ignore"):
+                return {(): float(evaluate([factor], np.asarray))}
+        case Function(name="exp"), [((Function(name="log") as logarithm,), exponent)]:
+            return {(Power(logarithm.argument, exponent),): 1.0}
+    return {(factor,): 1.0}
+
+
+def substituted_sum(summands: Mapping[Product, float], replacement: Callable[[Any], Mapping[Any, float] | None]) -> Sum:
     """The same for each summand."""
     total: Sum = defaultdict(float)
     for product, weight in summands.items():

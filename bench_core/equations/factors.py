@@ -157,7 +157,7 @@ def evaluate(factors: Iterable[Factor], value_of: Callable[[Any], np.ndarray]) -
     result = np.ones(())
     for factor in factors:
         if isinstance(factor, Function | Power):
-            inner = np.asarray(sum(c * evaluate(product, value_of) for product, c in factor.argument.summands))
+            inner = np.asarray(sum((c * evaluate(own, value_of) for own, c in factor.argument.summands), 0.0))
             result = result * (inner**factor.exponent if isinstance(factor, Power) else getattr(np, factor.name)(inner))
         else:
             result = result * value_of(factor)

@@ -44,9 +44,39 @@ class Library:
         terms = tuple(Term(powers, derivative) for derivative in multipliers for powers in monomials)
         return cls(dict.fromkeys(fields, terms))
 
+    def derivative_products(self) -> "Library":
+        """Each product of two of its first derivatives, alone and times a field; with one field, times its square too."""
+        fields, terms = list(self.terms), {}
+        for field, own in self.terms.items():
+            slopes = [
+                term.derivative for term in own if term.factors == (term.derivative,) and term.derivative.order == 1
+            ]
+            plain = [
+                term
+                for term in own
+                if not term.derivative and not term.others and term.degree <= 1 + (len(fields) == 1)
+            ]
+            pairs = list(combinations_with_replacement(slopes, 2))
+            terms[field] = tuple(
+                Term.product([*term.factors, *pair], fields) for term in plain or [Term()] for pair in pairs
+            )
+        return Library(terms)
+
+    def velocity_terms(self, second_order: Sequence[str]) -> "Library":
+        """The time derivative of each of these fields; in its own equation also times its monomials up to degree two."""
+        fields, terms = list(self.terms), {}
+        for field, own in self.terms.items():
+            plain = [term for term in own if not term.derivative and not term.others and 0 < term.degree <= 2]
+            pairs = [(term, name) for name in second_order for term in [Term(), *plain * (name == field)]]
+            terms[field] = tuple(Term.product([*term.factors, Derivative(name, "t")], fields) for term, name in pairs)
+        return Library(terms)
+
     def including(self, extra: Mapping[str, Iterable[Term]]) -> "Library":
-        """This library with further terms for some fields."""
-        return Library({f: tuple(dict.fromkeys((*own, *extra.get(f, ())))) for f, own in self.terms.items()})
+        """This library with further terms for some fields. One that it has already takes the new spelling, if any."""
+        merged = {field: {term: term for term in own} for field, own in self.terms.items()}
+        for field, own in merged.items():
+            own |= {term: term for term in extra.get(field, ()) if term.spelling or term not in own}
+        return Library({field: tuple(own.values()) for field, own in merged.items()})
 
     def where(self, keeps: Callable[[Term], bool]) -> "Library":
         """This library with only the terms that pass a test."""

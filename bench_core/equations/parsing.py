@@ -21,6 +21,7 @@ from bench_core.equations.factors import (
     Derivative,
     Function,
     Input,
+    Parameter,
     Polynomial,
     Power,
     Product,
@@ -60,6 +61,8 @@ class Vocabulary:
     ndim: int | None = None
     inputs: Sequence[str] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
+    is_open: bool = False
+    """Whether any other name is a `Parameter`."""
 
     @property
     def words(self) -> list[str]:
@@ -71,7 +74,10 @@ class Vocabulary:
         if name in ("t", *AXES[: self.ndim]):
             return Coordinate(name)
         owner, _, operator = name.rpartition("_")
-        if not operator or (owner not in self.fields and owner not in self.inputs):
+        is_derivative = bool(operator) and (owner in self.fields or owner in self.inputs)
+        if self.is_open and not (is_derivative and set(operator) <= {"t", *AXES}) and name not in (*FUNCTIONS, "lap"):
+            return Parameter(name)
+        if not is_derivative:
             raise self.unknown(name)
         return self.differentiated(owner, operator)
 
@@ -184,6 +190,10 @@ def _expand(node: ast.expr, names: Vocabulary) -> Sum:
             return _times(_expand(node.left, names), _divisor(node.right, names))
         case ast.BinOp(op=ast.Pow()) if (exponent := _constant(_expand(node.right, names))) is not None:
             return _raised(_expand(node.left, names), exponent)
+        case ast.BinOp(op=ast.Pow()) if all(
+            isinstance(variable, Parameter) for product in _expand(node.right, names) for variable in variables(product)
+        ):
+            return _applied("exp", _times(_expand(node.right, names), _applied("log", _expand(node.left, names))))
     raise InputError(
         f"cannot use {ast.unparse(node).replace(' ** ', '^')!r} in an equation; the choices are + - * /, "
         f"a power by a number, lap of a field, and {', '.join(FUNCTIONS)}"

@@ -1,5 +1,6 @@
 """A term is a product of factors."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,11 +42,18 @@ class Term:
     derivative: Derivative | None = None
     others: tuple[Factor, ...] = ()
     """Further derivatives, `u_t`, coordinates, inputs and functions. A method meets them only if it takes them."""
+    spelling: str = dataclasses.field(default="", compare=False, repr=False)
+    """The name that a user gave it, which it then keeps."""
 
     @classmethod
     def parse(cls, text: str, fields: Sequence[str], ndim: int | None = None, inputs: Sequence[str] = ()) -> "Term":
         """Read a name such as `u*v^2`, `u_x*v_x`, `sin(x)*lap(u)` or `u/(1+u)`. The factors may come in any order."""
         return cls.product(parse_product(text, Vocabulary(fields, ndim, inputs)), fields)
+
+    @classmethod
+    def spelled(cls, text: str, fields: Sequence[str], ndim: int | None = None, inputs: Sequence[str] = ()) -> "Term":
+        """The same, named by this very text without its spaces."""
+        return dataclasses.replace(cls.parse(text, fields, ndim, inputs), spelling="".join(text.split()))
 
     @classmethod
     def product(cls, factors: Iterable[Factor], fields: Sequence[str]) -> "Term":
@@ -80,6 +88,11 @@ class Term:
         return tuple(v for v in self.variables if _is_spatial(v) and isinstance(v, Derivative))
 
     @property
+    def velocities(self) -> tuple[str, ...]:
+        """The fields whose time derivatives it holds."""
+        return tuple(v.field for v in self.variables if isinstance(v, Derivative) and v.operator == "t")
+
+    @property
     def kinds(self) -> frozenset[TermKind]:
         found: dict[TermKind, bool] = {
             "products of derivatives": any(map(_is_spatial, self.others)),
@@ -94,7 +107,7 @@ class Term:
         return evaluate(self.factors, value_of)
 
     def __str__(self) -> str:
-        return product_text(self.factors)
+        return self.spelling or product_text(self.factors)
 
 
 def diffusion(field: str, ndim: int) -> Term:

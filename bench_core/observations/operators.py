@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import product
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,11 @@ from bench_core.domain.grid import Grid
 from bench_core.domain.weights import difference_weights
 from bench_core.errors import InputError
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_NEGLIGIBLE_WEIGHT = 1e-12
+"""What rounding leaves of the other nodes' weights at a point that is a node."""
 _NODES = 4
 """Per axis, in an interpolation: cubics, whose error is of fourth order like that of the default stencils."""
 _FEWEST_PER_FRAME = 4
@@ -85,6 +90,23 @@ class AtPoints(ObservationOperator):
             total += np.where(weight, weight * state.values[frames, :, *points], 0)
         return total
 
+    def matrix(self, t: np.ndarray, grid: Grid, nodes: int = _NODES) -> "csr_array":
+        """The same interpolation as a sparse matrix (point, t × grid point), with so many nodes along a space axis."""
+        from scipy.sparse import csr_array
+
+        axes = zip(self._checked(grid).axes, grid.coordinates, self.places.T, grid.periodic_axes, strict=True)
+        columns, weights = _interpolation("t", t, self.t, False)
+        for n, (indices, own) in zip(grid.shape, (_interpolation(*axis, nodes) for axis in axes), strict=True):
+            columns = (n * columns[:, :, None] + indices[:, None]).reshape(len(self.t), -1)
+            weights = (weights[:, :, None] * own[:, None]).reshape(len(self.t), -1)
+        rows, kept = np.indices(columns.shape)[0], np.abs(weights) > _NEGLIGIBLE_WEIGHT
+        return csr_array((weights[kept], (rows[kept], columns[kept])), (len(self.t), len(t) * int(np.prod(grid.shape))))
+
+    @property
+    def has_frames(self) -> bool:
+        """Whether the points share their times."""
+        return len(np.unique(self.t)) * _FEWEST_PER_FRAME <= len(self.t)
+
     def gridded(self, names: tuple[str, ...], values: np.ndarray, domain: Grid) -> Fields:
         """The mean of the values that lie nearest to each frame and grid point."""
         t = self._frames(self._checked(domain))
@@ -105,7 +127,7 @@ class AtPoints(ObservationOperator):
     def _frames(self, domain: Grid) -> np.ndarray:
         """The distinct times; if hardly any is shared, even ones with as many to the axis as a lattice would have."""
         distinct = np.unique(self.t)
-        if len(distinct) * _FEWEST_PER_FRAME <= len(self.t):
+        if self.has_frames:
             return distinct
         count = min(len(distinct), max(2, round(len(self.t) ** (1 / (domain.ndim + 1)))))
         return np.linspace(distinct[0], distinct[-1], count)
@@ -116,9 +138,11 @@ class AtPoints(ObservationOperator):
         return grid
 
 
-def _interpolation(axis: str, nodes: np.ndarray, at: np.ndarray, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+def _interpolation(
+    axis: str, nodes: np.ndarray, at: np.ndarray, periodic: bool, most: int = _NODES
+) -> tuple[np.ndarray, np.ndarray]:
     """The indices and weights, each (point, node), that interpolate along one axis."""
-    n, count = len(nodes), min(_NODES, len(nodes))
+    n, count = len(nodes), min(most, len(nodes))
     step = np.ptp(nodes) / (n - 1) if n > 1 else 1.0
     if periodic:
         position = (at - nodes[0]) / step

@@ -1,5 +1,6 @@
 """Observations: one or more runs of a system, each with its values, observation operator and noise model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,6 +65,15 @@ class Run:
     def gridded(self) -> Fields:
         """The values as fields on a grid: as they are if they lie on one, else averaged at the nearest grid points."""
         return self.operator.gridded(self.names, self.values, self.domain)
+
+    def ordered(self, names: Sequence[str]) -> "Run":
+        """With only these fields, in this order. If it lacks one, it is itself."""
+        if tuple(names) == self.names or not set(names) <= set(self.names):
+            return self
+        index, noise = [self.names.index(name) for name in names], self.noise
+        if isinstance(noise, WhiteNoise):
+            noise = replace(noise, deviations=noise.deviations.take(index, int(isinstance(noise, Uncertainties))))
+        return replace(self, names=tuple(names), values=self.values[:, index], noise=noise)
 
     def with_boundary(self, boundary: str) -> "Run":
         """The same measurements, under other conditions at the edges."""

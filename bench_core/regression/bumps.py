@@ -71,17 +71,23 @@ def _banded(weights: np.ndarray, centres: np.ndarray, half: int, n: int) -> Any:
     return csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), shape=(len(centres), n))
 
 
-def time_matrices(t: np.ndarray, half: int) -> list[Any]:
-    """The weights of the mean and of the mean rate. The bump spans frames, not time, so it never falls in a pause."""
+def time_matrices(t: np.ndarray, half: int, highest: int = 1) -> list[Any]:
+    """The weights of the mean of each derivative up to order `highest`, which is 1 or 2.
+
+    The bump spans frames, not time, so it never falls in a pause.
+    """
     s, bump = np.arange(-half, half + 1) / (half + 1), Polynomial([1, 0, -1]) ** TIME_POWER
     centres, steps = _centres(half, len(t) - 1 - half, half), np.gradient(t)
-    means, rates = [], []
+    means, rates, accelerations = [], [], []
     for centre in centres:
         span = slice(centre - half, centre + half + 1)
         total = bump(s) @ steps[span]
         means.append(bump(s) * steps[span] / total)
         rates.append(_consistent(-bump.deriv()(s) / (half + 1) / total, means[-1], t[span], 1))
-    return [_banded(np.array(weights), centres, half, len(t)) for weights in (means, rates)]
+        if highest > 1:
+            guess = bump.deriv(2)(s) / (half + 1) ** 2 / total / steps[centre]
+            accelerations.append(_consistent(guess, means[-1], t[span], 2))
+    return [_banded(np.array(weights), centres, half, len(t)) for weights in (means, rates, accelerations) if weights]
 
 
 def space_matrices(n: int, step: float, half: int, power: int, highest: int, periodic: bool) -> list[Any]:

@@ -5,7 +5,8 @@ Bortz 2021, J. Comput. Phys. 443, 110525). Widths are counted in samples and cho
 make no difference.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 from bench_core.domain.boundaries import continued
 from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
-from bench_core.equations.factors import Coordinate, Derivative, Input
+from bench_core.equations.factors import Derivative, Input, Variable
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.observations.gaps import fill_gaps
@@ -44,13 +45,21 @@ class WeakForm:
 
 
 def weak_form(
-    measurements: Fields, terms: Sequence[Term], rng: np.random.Generator, rows: int = 20_000, width: float = 1
+    measurements: Fields,
+    terms: Sequence[Term],
+    rng: np.random.Generator,
+    rows: int = 20_000,
+    width: float = 1,
+    *,
+    inputs: Fields | None = None,
+    time_order: Mapping[str, int] | None = None,
 ) -> WeakForm:
     """Weighted local means of the terms and the time derivatives. If there are more than `rows`, `rng` picks some.
 
     A `width` below 1 narrows the test functions in space: more noise passes, but similar terms are told apart better.
+    For a field whose `time_order` is 2, the rate is the second derivative.
     """
-    windows = Windows(measurements, terms, rng, rows, width)
+    windows = Windows(measurements, terms, rng, rows, width, inputs=inputs, time_order=time_order)
     return windows.integrate(windows.values, windows.noise)
 
 
@@ -67,6 +76,9 @@ class Windows:
         rng: np.random.Generator,
         rows: int = 20_000,
         width: float = 1,
+        *,
+        inputs: Fields | None = None,
+        time_order: Mapping[str, int] | None = None,
     ) -> None:
         gaps = np.isnan(measurements.values)
         seen = ~gaps.reshape(len(gaps), -1).all(axis=1)
@@ -74,8 +86,10 @@ class Windows:
         if len(t) < 3 or min(grid.shape) < 3:
             raise InputError("the weak form needs at least 3 frames and 3 points along each axis")
         for variable in (variable for term in terms for variable in term.variables):
-            if isinstance(variable, Input) or (isinstance(variable, Derivative) and variable.operator == "t"):
-                raise InputError(f"the weak form takes fields, spatial derivatives and coordinates, but not {variable}")
+            if isinstance(variable, Input) and not (inputs and variable.field in inputs.names):
+                raise InputError(f"a term holds the input {variable.field}, whose values are not given")
+        self._inputs = inputs and replace(inputs, values=np.nan_to_num(inputs.values)).resampled(t, grid)
+        self._orders = [(time_order or {}).get(name, 1) for name in measurements.names]
         self.terms, self.names, self.t, self.grid = tuple(terms), measurements.names, t, grid
         measured = replace(measurements, t=t, values=measurements.values[seen].astype(float))
         self.noise = np.nan_to_num(estimate_noise(measured), posinf=0)
@@ -86,7 +100,7 @@ class Windows:
         power = max(SPACE_POWER, highest + 2)
         typical, _ = signal_band(self.values, 0, self.noise, periodic=False)
         half = half_width(typical, TIME_POWER, min(2, (len(t) - 1) // 2), len(t) // _WIDEST_IN_TIME)
-        self._matrices = [time_matrices(t, half)]
+        self._matrices = [time_matrices(t, half, max(self._orders))]
         self._cutoffs = []
         for axis, (n, step, periodic) in enumerate(zip(grid.shape, grid.spacing, grid.periodic_axes, strict=True)):
             typical, cutoff = signal_band(self.values, 2 + axis, self.noise, periodic)
@@ -102,6 +116,12 @@ class Windows:
             raise InputError("the weak form needs room for a test function between the masked points")
         usable = np.flatnonzero(clear & (guessed <= _GUESSED_FACTOR * np.median(guessed[clear]) + _GUESSED_SHARE))
         self._rows = usable if len(usable) <= rows else np.sort(rng.choice(usable, rows, replace=False))
+
+    def for_terms(self, terms: Sequence[Term]) -> "Windows":
+        """The same test functions and rows, for some of the terms."""
+        fewer = copy(self)
+        fewer.terms = tuple(terms)
+        return fewer
 
     def filled(self, values: np.ndarray) -> np.ndarray:
         """`values` with the measurements' gaps cut out and interpolated."""
@@ -130,6 +150,8 @@ class Windows:
         @cache
         def smooth(derivative: Derivative) -> tuple[np.ndarray, float]:
             """The derivative of the low-pass copy, and the weight that a point's own value has in it."""
+            if derivative.operator == "t":
+                return np.gradient(self.low_pass(power(derivative.field, 1)), self.t, axis=0), 0.0
             impulse = np.zeros(grid.shape)
             impulse[middle := tuple(n // 2 for n in grid.shape)] = 1
             slope, response = (
@@ -138,12 +160,20 @@ class Windows:
             )
             return slope, float(response[middle])
 
-        def pointwise(variable: Derivative | Coordinate) -> np.ndarray:
+        def pointwise(variable: Variable) -> np.ndarray:
+            if isinstance(variable, Input):
+                assert self._inputs is not None
+                given = self._inputs[variable.field]
+                return differentiate(given, variable, grid, _ACCURACY) if variable.operator else given
             if isinstance(variable, Derivative):
                 return smooth(variable)[0]
             return dict(zip(("t", *grid.axes), np.ix_(self.t, *grid.coordinates), strict=True))[variable.name]
 
         def column(term: Term) -> np.ndarray:
+            for name in self.names:
+                own = dict(term.powers).get(name, 0)
+                if term.others == (Derivative(name, "t"),) and own == term.degree and not term.derivative:
+                    return self._mean(power(name, own + 1) / (own + 1), (1, *[0] * grid.ndim))
             if term.others:
                 return self._mean(np.broadcast_to(term.evaluate(pointwise), values[:, 0].shape))
             powers, derivative = dict(term.powers), term.derivative
@@ -159,7 +189,8 @@ class Windows:
                 product -= own * variance[field] * weight * monomial({**powers, field: own - 1})
             return self._mean(product)
 
-        rates = np.stack([self._mean(power(name, 1), (1, *[0] * grid.ndim)) for name in self.names], axis=1)
+        pairs = zip(self.names, self._orders, strict=True)
+        rates = np.stack([self._mean(power(name, 1), (order, *[0] * grid.ndim)) for name, order in pairs], axis=1)
         columns = np.empty((len(rates), len(self.terms)))
         for index, term in enumerate(self.terms):
             columns[:, index] = column(term)

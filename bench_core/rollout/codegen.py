@@ -1,6 +1,7 @@
 """Writes the kernels for one right-hand side F, its Jacobian J and the transpose.
 
-All take (out, base, y, x, coefficients, scratch, gradient, addresses of what is given, clock, w, a), and sweep a plane:
+All take (out, base, y, x, coefficients, scratch, gradient, addresses of what is given, clock, plane, guard, w, a), and
+sweep a plane between its guards:
 
     forward   out = w base + a F(y)
     tangent   out = w base + a J(y) x

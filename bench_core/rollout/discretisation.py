@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import isqrt
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
+from bench_core.domain.mask import Mask
 from bench_core.equations.factors import Derivative
 from bench_core.equations.parsing import spatial_operator
 from bench_core.errors import InputError
@@ -26,6 +27,9 @@ from bench_core.rollout.sweeps import BLOWN_UP
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
+
+_layout = lru_cache(maxsize=16)(Layout)
+"""A fit makes many rollouts that differ only in their time steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +128,8 @@ class Discretisation:
     @cached_property
     def layout(self) -> Layout:
         radius = stencil_radius(self.operators, self.grid.spacing, self.accuracy)
-        return Layout(self.grid, len(self.rows), len(self.measurements.names), radius, self.unmodelled)
+        further = None if self.unmodelled is None else Mask.of(self.unmodelled)
+        return _layout(self.grid, len(self.rows), len(self.measurements.names), radius, further)
 
     @cached_property
     def lowering(self) -> Lowering:

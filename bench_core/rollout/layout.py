@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bench_core.domain.boundaries import Condition, Fixed, FromData, Sides, continued
 from bench_core.domain.grid import Grid
+from bench_core.domain.mask import Mask
 
 ALIGNMENT = 16
 """In elements: the widest vector in use."""
@@ -29,7 +30,7 @@ def aligned_zeros(rows: int, size: int, dtype: np.dtype) -> np.ndarray:
     return raw[skip : skip + rows * size].reshape(rows, size)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Layout:
     """A plane is a guard of zeros, the grid inside a halo of `radius` ghost cells, and another guard.
 
@@ -40,7 +41,7 @@ class Layout:
     rows: int
     fields: int
     radius: int
-    further: np.ndarray | None = None
+    further: Mask | None = None
     """Points that are prescribed besides those at the sides."""
 
     def _margin(self, side: Condition) -> int:
@@ -91,7 +92,7 @@ class Layout:
         free[
             tuple(slice(lower, max(n - upper, 0)) for n, (lower, upper) in zip(self.grid.shape, depths, strict=True))
         ] = True
-        return np.asarray((~free if self.further is None else ~free | self.further) & self.grid.inside)
+        return np.asarray((~free if self.further is None else ~free | self.further.excluded) & self.grid.inside)
 
     @cached_property
     def evolving(self) -> np.ndarray:

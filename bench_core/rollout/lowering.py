@@ -27,7 +27,7 @@ from bench_core.rollout.compiler import kernel_address
 from bench_core.rollout.layout import Layout, aligned_zeros
 from bench_core.rollout.monomials import RateTerm, as_monomial
 from bench_core.rollout.splines import spline_coefficients
-from bench_core.rollout.symbols import Given, KernelSpec, Plane, Product, Scalar, Spline, State, Time, in_order
+from bench_core.rollout.symbols import Given, KernelSpec, Plane, Product, Scalar, Spline, State, Time, in_order, renamed
 
 _WEIGHT_DIGITS = 13
 """Stencil weights are rounded to these, so that grids which differ by rounding alone share compiled code."""
@@ -132,11 +132,15 @@ class Lowering:
 
     def program(self, terms: tuple[tuple[int, Product], ...]) -> Program:
         if terms not in self._programs:
-            layout = self._layout
-            spec = KernelSpec(
-                terms, self._taps, layout.rows, layout.plane, layout.guard, layout.span, self._dtype.itemsize == 8
-            )
-            self._programs[terms] = Program(spec, tuple(s for s in spec.symbols if isinstance(s, Given)), {})
+            symbols = KernelSpec(terms, (), 0, False).symbols
+            given = tuple(symbol for symbol in symbols if isinstance(symbol, Given))
+            used = {0, *(symbol.stencil for symbol in symbols if isinstance(symbol, State))}
+            stencils = tuple(taps * (number in used) for number, taps in enumerate(self._taps))
+            # Terms that differ only in what they are given share their code.
+            numbered = {symbol: type(symbol)(f"{number:04}") for number, symbol in enumerate(given)}
+            anonymous = tuple((row, renamed(product, numbered)) for row, product in terms)
+            spec = KernelSpec(anonymous, stencils, self._layout.rows, self._dtype.itemsize == 8)
+            self._programs[terms] = Program(spec, given, {})
         return self._programs[terms]
 
     def arrays(self, program: Program, parameters: Mapping[str, float]) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """The plain arrays that tell the compiled sweeps what to do. Their names are those in `sweeps.PLAN`."""
 
 from collections.abc import Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +77,7 @@ class Steps(NamedTuple):
         return counts | weights | {"step_size": self.size, "frame": self.frame, "clocks": clocks}
 
 
+@lru_cache(maxsize=16)
 def halo_entries(layout: Layout, dtype: np.dtype) -> Entries:
     """A halo cell that is no plain copy first copies cell 0, which is always zero."""
     cells, sources = layout.halo, np.zeros(len(layout.halo), np.uint32)
@@ -85,6 +86,8 @@ def halo_entries(layout: Layout, dtype: np.dtype) -> Entries:
     sources[ghosts.row[plain]] = ghosts.col[plain]
     return {
         "size": layout.size,
+        "plane": layout.plane,
+        "guard": layout.guard,
         "copy_count": len(cells),
         "copy_to": cells.astype(np.uint32),
         "copy_from": sources,

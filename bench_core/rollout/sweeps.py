@@ -20,7 +20,7 @@ BLOWN_UP = 1e4
 
 _ENTRIES = {
     "Steps": "step_count stage_count frame_count outer inner beta step_size frame clocks",
-    "halo_entries": "size copy_count copy_to copy_from edge_count edge_cells",
+    "halo_entries": "size plane guard copy_count copy_to copy_from edge_count edge_cells",
     "their reflections": "mirror_count mirror_to mirror_from mirror_weight",
     "Sensors": "sensor_count sensor_cells measured present line_count column_count nudge_size",
     "a nudge's spreading along a line": "along_count along_to along_from along_weight",
@@ -185,7 +185,7 @@ def _solve_transposed(plan: Plan, right: Reals, out: Reals) -> None:
 def _kernel(plan: Plan, kernel: int, arrays: Any, gradient: int, given: int, stage: int, w: float, a: float) -> None:
     (out, base, y, x), clock = arrays, pointer(plan.clocks + 8 * stage * CLOCK_COLUMNS, 0.0)
     own = pointer(plan.coefficients, out), pointer(plan.planes, out), pointer(gradient, 0.0), pointer(given, _NONE)
-    call(kernel, (out, base, y, x, own[0], own[1], own[2], own[3], clock), w, a)
+    call(kernel, (out, base, y, x, own[0], own[1], own[2], own[3], clock, plan.plane, plan.guard), w, a)
 
 
 @_compiled

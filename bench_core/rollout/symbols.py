@@ -1,9 +1,10 @@
 """The variables that a kernel reads. In products and functions they stand where an equation has its own variables."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from bench_core.equations.factors import variables
+from bench_core.equations.factors import Function, Polynomial, Power, variables
 
 Product = tuple[Any, ...]
 """Of these symbols, and of the `Function` and `Power` of polynomials in them."""
@@ -51,17 +52,26 @@ def in_order(factors: Product) -> Product:
     return tuple(sorted(factors, key=lambda f: (0, *f) if isinstance(f, State) else (1, repr(f))))
 
 
+def renamed(factors: Product, names: Mapping[Any, Any]) -> Product:
+    """The same product, with other symbols in the place of some."""
+
+    def new(factor: Any) -> Any:
+        if not isinstance(factor, Function | Power):
+            return names.get(factor, factor)
+        return replace(factor, argument=Polynomial(tuple((renamed(p, names), c) for p, c in factor.argument.summands)))
+
+    return tuple(map(new, factors))
+
+
 @dataclass(frozen=True)
 class KernelSpec:
-    """All that the machine code depends on."""
+    """All that the machine code depends on. The grid's size is not among it, so all lines share their kernels."""
 
     terms: tuple[tuple[int, Product], ...]
     """(the row whose rate holds the term, its factors `in_order`)."""
     stencils: tuple[Taps, ...]
+    """Those that no term uses are empty."""
     rows: int
-    plane: int
-    guard: int
-    span: int
     double: bool
 
     @property

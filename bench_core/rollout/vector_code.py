@@ -24,13 +24,13 @@ class Writer:
         self.spec, self.scalar = spec, DOUBLE if spec.double else ir.FloatType()
         self.vector = ir.VectorType(self.scalar, vector_bits // (64 if spec.double else 32))
         reals, doubles = self.scalar.as_pointer(), DOUBLE.as_pointer()
-        arguments = [*[reals] * 6, doubles, INDEX.as_pointer(), doubles, self.scalar, self.scalar]
+        arguments = [*[reals] * 6, doubles, INDEX.as_pointer(), doubles, INDEX, INDEX, self.scalar, self.scalar]
         self.code = code = ir.IRBuilder(
             ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name).append_basic_block()
         )
-        self.out, self.base, self.y, self.x, values, self.scratch, self.gradient, table, clock, w, a = (
-            code.function.args
-        )
+        self.out, self.base, self.y, self.x, values, self.scratch, self.gradient = code.function.args[:7]
+        table, clock, self._plane, self._guard, w, a = code.function.args[7:]
+        self._end = code.sub(self._plane, self._guard)
         self.w, self.a = self.splat(w), self.splat(a)
         self.coefficients = [self.mul(self.a, self.splat(self.entry(values, k))) for k in range(len(spec.terms))]
         self.position: ir.Value = None
@@ -38,7 +38,7 @@ class Writer:
 
         given = [symbol for symbol in spec.symbols if isinstance(symbol, Given)]
         self._arrays = {symbol: code.inttoptr(self.entry(table, k), reals) for k, symbol in enumerate(given)}
-        self._first = code.mul(code.fptosi(self.entry(clock, INPUT_SPLINE), INDEX), INDEX(spec.plane))
+        self._first = code.mul(code.fptosi(self.entry(clock, INPUT_SPLINE), INDEX), self._plane)
         self._time, *self._spline_weights = (
             self.splat(code.fptrunc(self.entry(clock, column), self.scalar))
             for column in (TIME, *range(INPUT_SPLINE + 1, INPUT_SPLINE + 5))
@@ -75,8 +75,9 @@ class Writer:
         )
 
     def _address(self, array: ir.Value, plane: int, offset: int) -> ir.Value:
-        index = self.code.add(self.position, INDEX(plane * self.spec.plane + offset))
-        return self.code.bitcast(self.code.gep(array, [index]), self.vector.as_pointer())
+        start = self.code.gep(array, [self.code.mul(self._plane, INDEX(plane))]) if plane else array
+        cell = self.code.gep(self.code.gep(start, [self.position]), [INDEX(offset)])
+        return self.code.bitcast(cell, self.vector.as_pointer())
 
     def load(self, array: ir.Value, plane: int, offset: int = 0) -> ir.Value:
         key = (array.name, plane, offset)
@@ -188,11 +189,11 @@ class Writer:
         running = [self.code.phi(self.vector) for _ in range(sums)]
         updated = body(running) or []
         following = self.code.add(self.position, INDEX(self.vector.count))
-        self.position.add_incoming(INDEX(self.spec.guard), before)
+        self.position.add_incoming(self._guard, before)
         self.position.add_incoming(following, inside)
         for phi, value in zip(running, updated, strict=True):
             phi.add_incoming(self.constant(0), before)
             phi.add_incoming(value, inside)
-        self.code.cbranch(self.code.icmp_signed("<", following, INDEX(self.spec.guard + self.spec.span)), inside, after)
+        self.code.cbranch(self.code.icmp_signed("<", following, self._end), inside, after)
         self.code.position_at_end(after)
         return updated

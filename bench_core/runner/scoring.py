@@ -24,7 +24,7 @@ from bench_core.runner.sharing import shared
 from bench_core.spec.hooks import Metric
 from bench_core.spec.problem import Context
 from bench_core.spec.results import Outcome
-from bench_core.verdict import objection
+from bench_core.verdict import judge
 
 if TYPE_CHECKING:  # An edit to whatever this module imports when it runs makes every stored cell stale.
     from bench_core.runner.cell import Cell
@@ -44,7 +44,7 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
 
     random.seed(context.seed)
     np.random.seed(context.seed)
-    measurements = deepcopy(problem.measurements)  # The method may change its own.
+    whole = deepcopy(problem)  # The method may change its own.
     method = cell.configured
     problem, concessions = method.nearest_problem(problem)  # `Method.run` does too, but a subclass may have its own.
     outcome = (
@@ -57,7 +57,7 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
     finished = time.monotonic()
 
     scores = _score(outcome, cell.dataset, clean, metrics)
-    scores["vouched"] = _vouched(outcome, measurements, context)
+    scores["vouched"] = judge(outcome.discovery, whole, context.rng()).is_vouched_for
     if outcome.fields is not None:
         pictures["reconstruction"] = reconstruction_picture(outcome.fields, clean, cell.dataset.grid)
     return scores | {"scoring_seconds": round(time.monotonic() - finished, 3)}, compacted(pictures)
@@ -66,7 +66,7 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
 def _score(outcome: Outcome, dataset: Dataset, clean: Fields, metrics: Sequence[Metric]) -> dict[str, Any]:
     discovery, estimate, truth = outcome.discovery, outcome.fields, dataset.truth
     found = _checked(discovery.equation, truth)
-    if estimate is not None and not np.isfinite(estimate.values).all():
+    if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
         raise BadResult("the reconstructed fields are not finite (NaN or infinite)")
 
     warnings = [*outcome.concessions, *discovery.warnings]
@@ -105,15 +105,6 @@ def _score(outcome: Outcome, dataset: Dataset, clean: Fields, metrics: Sequence[
         "history": {name: [float(f"{loss:.6g}") for loss in curve] for name, curve in outcome.history.items()},
         "details": json.loads(as_json(outcome.details)),
     }
-
-
-def _vouched(outcome: Outcome, measurements: Fields, context: Context) -> bool:
-    """What `discover` would say. An answer that cannot be tested is not vouched for."""
-    try:
-        with np.errstate(all="ignore"):
-            return objection(outcome.discovery, measurements, context.rng()) is None
-    except InputError:
-        return False
 
 
 def _checked(equation: Equation, truth: Equation) -> Equation:

@@ -34,6 +34,9 @@ class Capabilities:
     several_runs: bool = False
     noise_models: bool = False
     """Whether it weighs the values by the noise model that a run states."""
+    widens: bool = False
+    """Whether it draws on a problem's `reserve` by itself. `discover` runs any other method again with those terms."""
+    stated_models: bool = False
 
     def __post_init__(self) -> None:
         for name in "dimensions", "time_orders", "terms":
@@ -84,6 +87,8 @@ Narrowed = tuple[Problem, str] | None
 def _obstacles(problem: Problem, takes: Capabilities) -> Iterator[str]:
     if (ndim := problem.measurements.grid.ndim) not in takes.dimensions:
         yield f"takes {_dimensions(takes)}, and these data are in {ndim}D"
+    if problem.model and not takes.stated_models:
+        yield "cannot fit a stated model"
     for field in problem.fields:
         if (order := problem.time_order.get(field, 1)) not in takes.time_orders:
             yield f"cannot take an equation of order {order} in time, as that of {field} is"

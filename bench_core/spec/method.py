@@ -43,6 +43,7 @@ class Method:
         for _ in range(self.refiner.rounds if self.refiner else 1):
             reconstruction = (reconstruct or self.reconstructor.reconstruct)(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
+            context.offer(discovery.equation)
             if self.refiner is None:
                 return Outcome(reconstruction, discovery, concessions=concessions)
             refined = self.refiner.refine(problem, reconstruction, discovery, context)

@@ -9,7 +9,9 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
+from bench_core.equations.equation import Equation
 from bench_core.equations.library import Library
+from bench_core.equations.stated import StatedModel
 from bench_core.equations.terms import Term
 from bench_core.observations.runs import Observations, Run
 
@@ -36,6 +38,13 @@ class Problem:
     """Given where `measurements` cannot hold all that was measured. Read `runs`, which is always there."""
     time_order: Mapping[str, int] = field(default_factory=dict)
     """By field, the order in time of the equation that is sought. It is 1 where none is stated."""
+    reserve: Library | None = None
+    """Further candidates, for a method that widens its search if the data ask for it. A field without a stated
+    `time_order` may then be of second order, if the reserve holds its time derivative."""
+    boundary_is_detected: bool = False
+    """If so, the boundary is only a guess from the data, and a method may take another."""
+    model: StatedModel | None = None
+    """An equation whose parameters are to be fitted. No terms are then sought."""
 
     @property
     def runs(self) -> tuple[Run, ...]:
@@ -57,8 +66,8 @@ class Problem:
         return np.interp(np.arange((len(t) - 1) * substeps + 1) / substeps, np.arange(len(t)), t)
 
 
-def _silent(message: str) -> None:
-    """Drops a progress message."""
+def _silent(message: object) -> None:
+    """Drops what a method says of its progress."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,8 @@ class Context:
     """Shows a line of progress to the user."""
     previous: "Outcome | None" = None
     """The last round's outcome, when the stages are repeated."""
+    offer: Callable[[Equation], None] = _silent
+    """Takes the best equation so far. It is the answer if the user's time runs out."""
 
     def rng(self, stream: int = 0) -> np.random.Generator:
         """A fresh generator from the seed. Different streams are independent."""

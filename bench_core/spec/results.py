@@ -57,6 +57,27 @@ class Rival:
 
 
 @dataclass(frozen=True, eq=False)
+class HeldOut:
+    """What a fit predicts of measurements that it did not see, in the largest run."""
+
+    fields: Fields
+    sensors: np.ndarray
+    """(sensor, axis): the places of those that were left out."""
+    since: float
+    """The time from which all sensors were left out."""
+    misfit: float
+    """The root mean square error on all that was left out, in units of the noise."""
+
+
+@dataclass(frozen=True)
+class Compact:
+    """The equation for the fields less their `origins`, where that has fewer terms or smaller coefficients."""
+
+    equation: Equation
+    origins: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Discovery:
     """An equation, and whatever else the method can say about it."""
 
@@ -73,6 +94,14 @@ class Discovery:
     warnings: tuple[str, ...] = ()
     alternatives: Mapping[str, Sequence[Mapping[Term, float]]] = field(default_factory=dict)
     """For each field, the right sides among which it chose, sparsest first. A refiner may choose again."""
+    decisive: bool | None = None
+    """Whether the data single this equation out; a warning says why not. None if the method has not asked."""
+    parameters: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Of a stated model: each one's value and standard error."""
+    noise: str = ""
+    """In words, the model of the noise under which the errors hold."""
+    held_out: HeldOut | None = None
+    compact: Compact | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,21 @@
-"""Whether an answer can be vouched for, judged from the measurements alone. `discover` and `run` judge alike."""
+"""Whether an answer can be vouched for, judged from the measurements alone. `discover` and `run` judge alike.
 
-import numpy as np
+A method that gives its own verdict can put its answer to the same challengers and rivals, with the names below.
+"""
 
-from bench_core.domain.fields import Fields
-from bench_core.spec.results import Discovery
-from bench_core.verdict.weak_residual import unexplained
+from bench_core.solvers.local_states import LocalStates
+from bench_core.verdict.challengers import Challenger, challengers, challenging_operators
+from bench_core.verdict.judging import Verdict, judge
+from bench_core.verdict.rivals import separating_measurement, signature, stand_ins
 
-
-def objection(discovery: Discovery, measurements: Fields, rng: np.random.Generator) -> str | None:
-    """A sentence on why the equation does not explain the data, or None if it does. A method's own verdict stands."""
-    if discovery.explains_data is None:
-        cause = unexplained(discovery.equation.over(measurements.names), measurements, rng)
-        return cause and f"The equation does not explain the data: {cause}."
-    if discovery.explains_data:
-        return None
-    return next((own for own in discovery.warnings if "not explain" in own), "The equation does not explain the data.")
+__all__ = [
+    "Challenger",
+    "LocalStates",
+    "Verdict",
+    "challengers",
+    "challenging_operators",
+    "judge",
+    "separating_measurement",
+    "signature",
+    "stand_ins",
+]

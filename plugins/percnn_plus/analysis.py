@@ -8,8 +8,11 @@ from percnn_plus.bias_correction import estimate_bias
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import systematic_misfit
 from percnn_plus.gauss_newton import GaussNewtonModel, linearise
+from percnn_plus.hold_out import HoldOut, hold_out
 from percnn_plus.minimisation import fit_jointly
+from percnn_plus.scheme_error import scheme_error
 from percnn_plus.time_stepping import ANALYSIS_TOLERANCE, choose_time_stepping
+from percnn_plus.unknowns import in_order
 
 _PRIOR_INFLATION = 4.0
 """The fitted prior smooths sharp features of the state away, and the coefficients make up for that. A wider prior
@@ -19,35 +22,69 @@ _ITERATIONS, _CONVERGENCE = 80, 0.05
 _LEAST_LANCZOS_DEPTH, _LANCZOS_DEPTH, _LANCZOS_TOLERANCE = 2, 8, 0.02
 """The error bars come from this model and are too small if it stops early. So it goes deeper than in the search, until
 a step moves them by 1%."""
+_HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE = 25, 2.0
+"""The refit without some values only has to forget those."""
+_LEAST_VARIANCE = 0.05
+"""The least χ² per value that scales the errors. Below the assumed floor of the noise, the prior's pull remains."""
+_UNTIED = 4
+"""Terms that were tied are fitted apart, if each then stands so many standard errors from zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The converged fit, with the coefficients to report and their standard errors, both (term,) in reduced units."""
+    """The converged fit, with the coefficients (term,) to report and their covariance, in reduced units."""
 
     fit: Fit
     coefficients: np.ndarray
-    standard_errors: np.ndarray
+    covariance: np.ndarray
+    scheme_error: np.ndarray
+    """(term,): the part of the errors that comes from the discretisation."""
+    hold_out: HoldOut
 
 
 def analyse(fit: Fit, effort: float, rng: np.random.Generator) -> Analysis:
-    """Converge under finer time steps and a wider prior, and subtract the bias."""
+    """Converge under finer time steps and a wider prior, subtract the bias, and predict what is held out."""
     fit = choose_time_stepping(fit.tempered(), ANALYSIS_TOLERANCE)
-    fit = replace(fit, model=replace(fit.model, prior_inflation=_PRIOR_INFLATION), z=fit.z / _PRIOR_INFLATION)
+    wider, z = fit.under(prior_inflation=_PRIOR_INFLATION), fit.z.copy()
+    for run, own in zip(fit.model.runs, fit.model.amplitudes, strict=True):
+        z[own][: run.prior.deviation.size] /= _PRIOR_INFLATION
     depth = max(_LEAST_LANCZOS_DEPTH, round(_LANCZOS_DEPTH * effort))
-    quadratic = linearise(fit, fit.terms, depth, _LANCZOS_TOLERANCE)
+    fit, quadratic = _untied(replace(wider, z=z), depth)
 
-    def converge(start: Fit) -> Fit:
-        return fit_jointly(start, quadratic, round(_ITERATIONS * effort), _CONVERGENCE)
+    def converge(start: Fit, iterations: int = _ITERATIONS, tolerance: float = _CONVERGENCE) -> Fit:
+        return fit_jointly(start, quadratic, round(iterations * effort), tolerance)
 
     fit = converge(fit)
-    return Analysis(fit, fit.coefficients - estimate_bias(fit, converge, rng), _standard_errors(fit, quadratic))
+    bias, discretisation = estimate_bias(fit, converge, rng), scheme_error(fit, quadratic, effort)
+    covariance = _variance(fit) * quadratic.covariance + np.outer(discretisation, discretisation)
+    unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)
+    return Analysis(fit, fit.coefficients - bias, covariance, discretisation, unseen)
 
 
-def _standard_errors(fit: Fit, quadratic: GaussNewtonModel) -> np.ndarray:
-    """√(s² diag(A⁻¹)), as (term,), with s² = χ² / N + clearly systematic misfit / number of terms.
+def _untied(fit: Fit, depth: int) -> tuple[Fit, GaussNewtonModel]:
+    """Errors that rest on a tie would hide how well the data bear it out."""
+    if any(term.members for term in fit.terms):
+        terms = in_order(member for term in fit.terms for member in term.members or [term])
+        values = dict.fromkeys(terms, 0.0)
+        for term, c in zip(fit.terms, fit.coefficients, strict=True):
+            for member in term.members or [term]:
+                first = next(iter(member.reduced))
+                values[member] += c * term.reduced[first] / member.reduced[first]
+        apart = replace(fit, terms=terms, coefficients=np.array(list(values.values())))
+        if np.isfinite(apart.misfit):
+            quadratic = linearise(apart, terms, depth, _LANCZOS_TOLERANCE)
+            if np.all(apart.coefficients**2 > _UNTIED**2 * _variance(apart) * quadratic.variances):
+                return apart, quadratic
+    return fit, linearise(fit, fit.terms, depth, _LANCZOS_TOLERANCE)
 
-    Systematic misfit does not average out, so it is treated as if all of it lay along the terms.
+
+def _variance(fit: Fit) -> float:
+    """s² = χ² / N + clearly systematic misfit / number of terms, by which A⁻¹ is scaled.
+
+    Systematic misfit does not average out, so it is treated as if all of it lay along the terms. Correlated noise is
+    assumed to have a white part that it may lack, so there a low χ² is no reason for smaller errors.
     """
-    variance = fit.misfit / fit.model.count + max(systematic_misfit(fit).at_least, 0) / max(len(fit.terms), 1)
-    return np.asarray(np.sqrt(variance * quadratic.variances))
+    correlated = any(own.noise.correlations for own in fit.model.data.experiments)
+    least = fit.model.noise_misfit / fit.model.count if correlated else 0
+    scatter = max(fit.misfit / fit.model.count, least, _LEAST_VARIANCE)
+    return scatter + max(systematic_misfit(fit).at_least, 0) / max(len(fit.terms), 1)

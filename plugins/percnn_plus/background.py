@@ -4,22 +4,25 @@ Its covariance B is diagonal under an orthonormal transform T. The control varia
 
     x₀ = mean + B^½ z,    B^½ = Tᵀ diag(deviation),
 
-so the prior's part of the cost is |z|². A state is (field, x[, y]), and z is flat with as many entries.
+so the prior's part of the cost is |z|². A state is (field, *grid.shape), and z is flat with as many entries.
 """
 
+from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy import fft
 from scipy.optimize import minimize
 
-from bench_core import Fields, Grid, fill_gaps
+from bench_core import Fields, Grid
 
 _SPECTRUM_FRAMES = 3
 """Frames whose periodograms are averaged. More would steady the fit, but later ones have lost the finest scales."""
-_GAP_FRAMES = 8
-"""Frames from which the gaps in those are filled, so that most gaps have a measured value after them."""
+_VELOCITY_FRAMES = 10
+_SMOOTHED_NOISE = 0.05
+"""Roughly the share of a field's noise that is left in the smoothed field's change from frame to frame."""
 _LEAST_SMOOTHNESS = 0.5
 """Matérn's ν at which the covariance is exponential. No field is taken to be rougher."""
 _LOG_EXTRA_SMOOTHNESS = (-2, 1.2)
@@ -33,23 +36,31 @@ _HIGHEST_CORNER = 2.0
 class BackgroundPrior:
     """Describes a state by whitened amplitudes `z`, whose prior is the standard normal.
 
-    `noise` is (field,). `wavenumbers` (x[, y]) holds each mode's |k|, and `deviation` (field, x[, y]) its prior
-    standard deviation.
+    Its rows are the fields, and then the velocities of those of `second_order`. `wavenumbers` (*grid.shape) holds each
+    mode's |k|, and `deviation` (row, *grid.shape) its prior standard deviation.
     """
 
-    def __init__(self, measurements: Fields, noise: np.ndarray, refine: int) -> None:
-        sensors = measurements.grid
+    def __init__(
+        self, measurements: Fields, smooth: Fields, noise: np.ndarray, refine: int, second_order: Sequence[str]
+    ) -> None:
+        sensors = replace(measurements.grid, mask=None)
         self.grid = sensors.refined(refine)
-        filled = [fill_gaps(measurements[name][:_GAP_FRAMES])[:_SPECTRUM_FRAMES] for name in measurements.names]
-        first = np.stack(filled, axis=1)
-        self._first = Fields(measurements.t[:1], sensors, measurements.names, first[:1])
+        early = measurements.values[:_SPECTRUM_FRAMES]
+        first = np.where(np.isfinite(early), early, smooth.values[:_SPECTRUM_FRAMES])
+        moving = [measurements.names.index(name) for name in second_order]
+        rates = np.gradient(smooth.values[:, moving], smooth.t, axis=0, edge_order=min(2, len(smooth.t) - 1))
+        start = np.concatenate([first[0], rates[0]])
+        self._first = Fields(measurements.t[:1], sensors, tuple(map(str, range(len(start)))), start[None])
         self._axes = tuple(range(-sensors.ndim, 0))
-        self._mean = first[0].mean(self._axes, keepdims=True)
+        self._mean = start.mean(self._axes, keepdims=True)
         self.wavenumbers = _magnitude(_wavenumbers(self.grid), self.grid)
-        powers = np.mean(self.transform(first - self._mean) ** 2, axis=0)
-        densities = [self._fit_density(sensors, *pair, refine) for pair in zip(powers, noise, strict=True)]
+        powers = [*np.mean(self.transform(first - self._mean[: len(noise)]) ** 2, axis=0)]
+        # A run may start at rest, so a velocity's spectrum is that of the whole record.
+        powers += [*np.mean(self.transform(rates[:: len(rates) // _VELOCITY_FRAMES + 1]) ** 2, axis=0)]
+        levels = np.r_[noise, _SMOOTHED_NOISE * noise[moving]]
+        densities = [self._fit_density(sensors, *pair, refine) for pair in zip(powers, levels, strict=True)]
         self.deviation = np.sqrt(np.array(densities) * refine**sensors.ndim)
-        self._signal_share = np.array([d / (d + s**2) for d, s in zip(densities, noise, strict=True)])
+        self._signal_share = np.array([d / (d + s**2) for d, s in zip(densities, levels, strict=True)])
 
     def _fit_density(self, sensors: Grid, power: np.ndarray, noise: float, refine: int) -> np.ndarray:
         """The spectrum S(k) = a (1 + k² / k₀²)^-(d/2 + ν) on the fine grid, from a periodogram on the sensors' grid.
@@ -77,10 +88,10 @@ class BackgroundPrior:
         lowest = np.log(np.sort(self.wavenumbers.ravel())[1])
         bounds = [
             (2 * np.log(noise) - _LOG_LEVEL_BELOW_NOISE, None),
-            (lowest - 1, np.log(_HIGHEST_CORNER)),
+            (lowest - 1, np.log(_HIGHEST_CORNER / sensors.spacing[0])),
             _LOG_EXTRA_SMOOTHNESS,
         ]
-        start = [np.log(power.max() + noise**2), min(lowest + 1, 0), 0]
+        start = [np.log(power.max() + noise**2), min(lowest + 1, -np.log(sensors.spacing[0])), 0]
         return matern(minimize(cost, start, method="Nelder-Mead", bounds=bounds).x, self.wavenumbers**2)
 
     def inflated(self, factor: float) -> "BackgroundPrior":
@@ -90,22 +101,25 @@ class BackgroundPrior:
         return wider
 
     def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
-        """T or Tᵀ on (..., x[, y]): Hartley's transform if the grid is periodic, else the cosine transform."""
-        if not self.grid.periodic:
-            return np.asarray((fft.idctn if inverse else fft.dctn)(values, axes=self._axes, norm="ortho"))
-        spectrum = fft.fftn(values, axes=self._axes, norm="ortho")
-        return np.asarray(spectrum.real - spectrum.imag)
+        """T or Tᵀ on (..., *grid.shape): Hartley's transform along periodic axes, and the cosine transform along others."""
+        joined = [axis for axis, periodic in zip(self._axes, self.grid.periodic_axes, strict=True) if periodic]
+        if walled := [axis for axis in self._axes if axis not in joined]:
+            values = (fft.idctn if inverse else fft.dctn)(values, axes=walled, norm="ortho")
+        if joined:
+            spectrum = fft.fftn(values, axes=joined, norm="ortho")
+            values = spectrum.real - spectrum.imag
+        return np.asarray(values)
 
     def increments(self, z: np.ndarray) -> np.ndarray:
-        """B^½ z: the change of state (..., field, x[, y]) for a change of amplitudes (..., amplitude)."""
+        """B^½ z: the change of state (..., field, *grid.shape) for a change of amplitudes (..., amplitude)."""
         return self.transform(z.reshape(*z.shape[:-1], *self.deviation.shape) * self.deviation.astype(z.dtype), True)
 
     def state(self, z: np.ndarray) -> np.ndarray:
-        """mean + B^½ z, as (field, x[, y])."""
+        """mean + B^½ z, as (field, *grid.shape)."""
         return self._mean + self.increments(z)
 
     def pull_back(self, gradients: np.ndarray) -> np.ndarray:
-        """The transpose of `increments`, from (n, field, x[, y]) to (n, amplitude)."""
+        """The transpose of `increments`, from (n, field, *grid.shape) to (n, amplitude)."""
         return (self.transform(gradients) * self.deviation.astype(gradients.dtype)).reshape(
             len(gradients), self.deviation.size
         )
@@ -122,10 +136,11 @@ class BackgroundPrior:
 
 def _wavenumbers(grid: Grid) -> list[np.ndarray]:
     """Per axis, in radians per point."""
-    return [2 * np.pi * fft.fftfreq(n) if grid.periodic else np.pi * np.arange(n) / n for n in grid.shape]
+    axes = zip(grid.shape, grid.periodic_axes, strict=True)
+    return [2 * np.pi * fft.fftfreq(n) if periodic else np.pi * np.arange(n) / n for n, periodic in axes]
 
 
 def _magnitude(per_axis: list[np.ndarray], grid: Grid) -> np.ndarray:
-    """|k| in radians per unit of length, as (x[, y])."""
+    """|k| in radians per unit of length, as (*grid.shape)."""
     scaled = [k / h for k, h in zip(per_axis, grid.spacing, strict=True)]
     return np.sqrt(np.sum(np.square(np.meshgrid(*scaled, indexing="ij")), axis=0))

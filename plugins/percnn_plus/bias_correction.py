@@ -20,15 +20,16 @@ def estimate_bias(fit: Fit, converge: Callable[[Fit], Fit], rng: np.random.Gener
     finds. This is a parametric bootstrap (Efron and Tibshirani 1993) with one antithetic pair: the mean cancels the
     scatter, which is linear in ε, and leaves the bias.
     """
-    model, measurements = fit.model, fit.model.data.measurements
-    free, level = replace(fit, gain=0.0).run(), fit.misfit / model.count
-    if free is None or min(level, model.noise_misfit / fit.misfit) < _MAINLY_NOISE:
+    model, free = fit.model, replace(fit, gain=0.0).run()
+    if free is None or min(fit.misfit / model.count, model.noise_misfit / fit.misfit) < _MAINLY_NOISE:
         return np.zeros(len(fit.terms))
-    clean = np.where(np.isnan(measurements.values), np.nan, free.seen.reshape(measurements.values.shape))
-    sizes = model.data.estimated_noise.reshape(-1, *[1] * measurements.grid.ndim)
-    noise = sizes * rng.normal(size=clean.shape)
+    runs = [
+        (own, np.where(np.isnan(own.values), np.nan, clean), own.noise.draw(rng, clean.shape))
+        for own, clean in zip(model.data.experiments, free.at_sensors(), strict=True)
+    ]
 
-    def refit(values: np.ndarray) -> np.ndarray:
-        return converge(replace(fit, model=replace(model, data=model.data.with_values(values)))).coefficients
+    def refit(sign: int) -> np.ndarray:
+        data = model.data.with_experiments([replace(own, values=clean + sign * noise) for own, clean, noise in runs])
+        return converge(fit.under(data=data)).coefficients
 
-    return np.asarray(np.mean(each(refit, [clean + noise, clean - noise], model.threads), axis=0) - fit.coefficients)
+    return np.asarray(np.mean(each(refit, [1, -1], model.threads), axis=0) - fit.coefficients)

@@ -1,28 +1,28 @@
 """The cost function of strong-constraint 4D-Var (Le Dimet and Talagrand 1986), with the coefficients c as unknowns too:
 
-    J(c, z) = χ² + |z|²,    χ² = Σ_k |(y_k − H x_k) / σ|².
+    J(c, z) = χ² + |z|²,    χ² = |W (y − H x)|².
 
-x_k is the rollout at frame k from the initial state that z describes, H reads it at the sensors, y_k is what was
-measured, and σ is the noise. J is twice the negative log posterior, up to a constant.
+x is the rollout from the initial state and the edges that z describes, H reads it at the sensors, y is what was
+measured, and W whitens the noise. J is twice the negative log posterior, up to a constant.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from bench_core import Fields
-from bench_core.rollout import Trajectory
-from percnn_plus.forward_model import ForwardModel
-from percnn_plus.terms import FieldTerm
+from percnn_plus.forward_model import ForwardModel, Prediction
+from percnn_plus.unknowns import Unknown
 
 _TEMPERED_MISFIT = 2
 """The χ² per value to which a poor fit's weights are loosened: half of its misfit counts as noise, half as mendable."""
 
 
 def sum_of_squares(values: np.ndarray) -> float:
-    """Of (frame, sensor). The frames are added in double precision."""
-    return float(np.einsum("ij,ij->i", values, values).sum(dtype=float))
+    """Of (value,), added in double precision."""
+    return float(np.square(values).sum(dtype=float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +30,22 @@ class Fit:
     """A point of the cost function: `coefficients` (term,) and `z` (amplitude,), rolled out under a nudging gain."""
 
     model: ForwardModel
-    terms: tuple[FieldTerm, ...]
+    terms: tuple[Unknown, ...]
     coefficients: np.ndarray
     z: np.ndarray
     gain: float
     _rolled_out: list[np.ndarray | None] = field(default_factory=list, init=False, repr=False)
+    _ill_posed: list[bool] = field(default_factory=list, init=False, repr=False)
 
-    def run(self, taped: bool = False) -> Trajectory | None:
+    def run(self, taped: bool = False) -> Prediction | None:
         return self.model.run(self.terms, self.coefficients, self.z, self.gain, taped)
 
     @property
     def residuals(self) -> np.ndarray | None:
-        """(y − H x) / σ, as (frame, sensor); None if the rollout blows up."""
+        """W (y − H x), as (value,); None if the rollout blows up."""
         if not self._rolled_out:  # Python 3.11's cached_property would make all threads queue here.
-            trajectory = self.run()
-            self._rolled_out.append(None if trajectory is None else self.model.residuals(trajectory))
+            prediction = self.run()
+            self._rolled_out.append(None if prediction is None else prediction.residuals())
         return self._rolled_out[0]
 
     @property
@@ -72,7 +73,7 @@ class Fit:
             return self
         return replace(self, model=replace(self.model, noise_inflation=max(1.0, np.sqrt(level / _TEMPERED_MISFIT))))
 
-    def padded(self, terms: Sequence[FieldTerm]) -> np.ndarray:
+    def padded(self, terms: Sequence[Unknown]) -> np.ndarray:
         """The coefficients of `terms`, as (term,); zero for those that the equation lacks."""
         own = dict(zip(self.terms, self.coefficients, strict=True))
         return np.array([own.get(term, 0.0) for term in terms])
@@ -83,12 +84,28 @@ class Fit:
             return np.inf
         return sum_of_squares(self.residuals - other.residuals)
 
-    def initial_state(self) -> Fields:
-        measurements, prior = self.model.data.measurements, self.model.prior
-        return Fields(measurements.t[:1], prior.grid, measurements.names, prior.state(self.z)[None])
+    def under(self, **changes: Any) -> "Fit":
+        """The same point under a model with other settings."""
+        return replace(self, model=replace(self.model, **changes))
 
-    def fields(self) -> Fields:
-        """The rollout on the fine grid at the frames' times."""
-        trajectory, measurements = self.run(), self.model.data.measurements
-        assert trajectory is not None
-        return Fields(measurements.t, trajectory.rollout.grid, measurements.names, trajectory.frames())
+    def carried(self, **changes: Any) -> "Fit":
+        """The same equation and initial states under a model with another grid or boundary."""
+        model, old = replace(self.model, **changes), zip(self.model.runs, self.model.amplitudes, strict=True)
+        z = [run.carried(self.z[own], other) for run, (other, own) in zip(model.runs, old, strict=True)]
+        return replace(self, model=model, z=np.concatenate(z))
+
+    @property
+    def is_ill_posed(self) -> bool:
+        if not self._ill_posed:
+            (summands, parameters), data = self.model.equation(self.terms, self.coefficients), self.model.data
+            self._ill_posed.append(data.states.is_ill_posed(summands, data.second_order, parameters))
+        return self._ill_posed[0]
+
+    def fields(self) -> list[Fields]:
+        """Each run's rollout on the fine grid at the frames' times. Under a mask it is zero."""
+        prediction = self.run()
+        assert prediction is not None
+        return [
+            Fields(own.t, trajectory.rollout.grid, own.names, trajectory.frames()[:, : len(own.names)])
+            for own, trajectory in zip(self.model.data.smooth, prediction.trajectories, strict=True)
+        ]

@@ -1,7 +1,5 @@
 """Lets the measurements choose how space is discretised: the order of the stencils, and the grid."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bench_core import each
@@ -13,9 +11,9 @@ from percnn_plus.model_selection import white_noise_price
 from percnn_plus.observed_data import ACCURACIES, ObservedData
 from percnn_plus.time_stepping import SEARCH_TOLERANCE, choose_time_stepping
 
-_FIRST_ACCURACY = {1: 8, 2: 4}
+_FIRST_ACCURACY = {1: 8, 2: 4, 3: 4}
 """The stencil order to begin with, by the number of axes. With one, wide stencils cost little."""
-_MOST_POINTS = {1: 1024, 2: 128**2}
+_MOST_POINTS = {1: 1024, 2: 128**2, 3: 48**3}
 """The finest grid, by the number of axes. Halving the spacing also takes four times the steps under diffusion."""
 _LANCZOS_DEPTH = 2
 """On a new grid the Gauss–Newton model only preconditions one refit, so a rough one will do."""
@@ -33,7 +31,7 @@ _REFINEMENT_GAIN = 0.2
 
 def first_accuracy(data: ObservedData) -> int:
     """The stencil order in use until the orders compete."""
-    return min(_FIRST_ACCURACY[data.measurements.grid.ndim], data.accuracies[-1])
+    return min(_FIRST_ACCURACY[data.ndim], data.accuracies[-1])
 
 
 def choose_discretisation(
@@ -49,7 +47,7 @@ def choose_discretisation(
         trial = choose_time_stepping(trial, SEARCH_TOLERANCE)
         if not price < fit.distance(trial) < np.inf:
             return trial
-        if quadratic is None or quadratic.about.model.refine != trial.model.refine:
+        if quadratic is None or quadratic.about.model.fineness != trial.model.fineness:
             quadratic = linearise(trial, trial.terms, _LANCZOS_DEPTH)
         return fit_jointly(trial, quadratic, iterations, _CONVERGENCE * price, to_beat=fit.cost)
 
@@ -57,11 +55,11 @@ def choose_discretisation(
         return systematic_misfit(fit).at_least > max(price, _IMPERFECT * null_misfit(fit))
 
     orders = [a for a in data.accuracies if a != fit.model.accuracy and (a > ACCURACIES[0] or imperfect(fit))]
-    others = [replace(fit, model=replace(fit.model, accuracy=a)) for a in orders]
+    others = [fit.under(accuracy=a) for a in orders]
     trials = [fit, *each(lambda trial: refitted(trial, quadratic), others, fit.model.threads)]
     fit = min(trials, key=lambda trial: trial.cost + price * (trial is not fit))
     while may_refine and _is_unresolved(fit, trials, price):
-        finer = refitted(_on_finer_grid(fit), None)
+        finer = refitted(fit.carried(fineness=2 * fit.model.fineness, accuracy=data.accuracies[-1]), None)
         trials.append(finer)
         if not finer.cost < fit.cost - max(price, _REFINEMENT_GAIN * systematic_misfit(fit).estimate):
             break
@@ -71,16 +69,16 @@ def choose_discretisation(
 
 def _is_unresolved(fit: Fit, trials: list[Fit], price: float) -> bool:
     """Whether a finer grid is affordable, the stencils matter, and the residuals leave room for their error."""
-    grid = fit.model.data.measurements.grid
-    if np.prod(grid.refined(2 * fit.model.refine).shape) > _MOST_POINTS[grid.ndim]:
+    if not can_be_finer(fit):
         return False
     room = systematic_misfit(fit).at_most
     moved = min((fit.distance(trial) for trial in trials if trial is not fit), default=np.inf)
     return bool(min(moved, room) > max(_UNRESOLVED_PRICES * price, _UNRESOLVED_SHARE * null_misfit(fit)))
 
 
-def _on_finer_grid(fit: Fit) -> Fit:
-    """The fit at half the spacing and the highest order, its initial state interpolated."""
-    finer = replace(fit.model, refine=2 * fit.model.refine, accuracy=fit.model.data.accuracies[-1])
-    start = fit.initial_state()
-    return replace(fit, model=finer, z=finer.prior.amplitudes(start.resampled(start.t, finer.prior.grid).values[0]))
+def can_be_finer(fit: Fit) -> bool:
+    """A mask is known only at the sensors, so its walls would move on a finer grid."""
+    return all(
+        not run.grid.mask and np.prod(run.grid.refined(2).shape) <= _MOST_POINTS[run.grid.ndim]
+        for run in fit.model.runs
+    )

@@ -15,16 +15,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench_core.regression import gram, solve_scaled
-from bench_core.rollout import Trajectory
 from percnn_plus.cost_function import Fit
-from percnn_plus.terms import FieldTerm, monomials
+from percnn_plus.state_curvature import state_scale
+from percnn_plus.unknowns import Unknown
 
-_SHELLS = 5
-"""Shells of wavenumbers in which the state's curvature is probed. Each costs a tangent rollout for each field."""
-_SHELL_RANGE = 24
-"""The shells span this ratio of wavenumbers, so about an octave each. Longer waves are few, and share the first."""
-_LEAST_INFORMATION = 1e-12
-"""Keeps the logarithm finite for a shell that the sensors cannot see."""
 _STIFF_CURVATURE, _MOST_STIFF_MODES = 2, 60
 """Scaling brings most curvatures near one. The preconditioner corrects the modes still above this, but only so many,
 since each costs two products with the state at every step."""
@@ -48,7 +42,7 @@ class GaussNewtonModel:
     """
 
     about: Fit
-    terms: tuple[FieldTerm, ...]
+    terms: tuple[Unknown, ...]
     A: np.ndarray
     b: np.ndarray
     response: np.ndarray
@@ -59,9 +53,13 @@ class GaussNewtonModel:
     """Orthonormal directions (mode, amplitude) in which the curvature is still this large (mode,) after scaling."""
 
     @property
+    def covariance(self) -> np.ndarray:
+        """A⁻¹: that of the coefficients, under the noise that is assumed."""
+        return solve_scaled(self.A, np.eye(len(self.b)))
+
+    @property
     def variances(self) -> np.ndarray:
-        """diag(A⁻¹), as (term,): those of the coefficients under noise of size σ."""
-        return np.diag(solve_scaled(self.A, np.eye(len(self.b))))
+        return np.diag(self.covariance)
 
     def state_step(self, gradient: np.ndarray) -> np.ndarray:
         """C⁻¹ g ≈ S (I + Vᵀ (1 / stiffness − 1) V) S g, for g (amplitude,), the scale S and the stiff modes V."""
@@ -70,24 +68,16 @@ class GaussNewtonModel:
         return np.asarray(self.scale * (scaled + along @ self.stiff_modes))
 
 
-def sensitivities(fit: Fit, trajectory: Trajectory, terms: Sequence[FieldTerm]) -> np.ndarray:
-    """G = ∂(prediction / σ) / ∂c, as (term, measurement). A term whose tangent blows up gets a row of zeros."""
-    rows = trajectory.tangents(monomials(terms))
-    rows *= fit.model.weights
-    rows[~np.isfinite(rows[:, -1]).all(axis=1)] = 0
-    return rows.reshape(len(terms), trajectory.seen.size)
-
-
-def linearise(fit: Fit, terms: Sequence[FieldTerm], depth: int, tolerance: float = 0.0) -> GaussNewtonModel:
+def linearise(fit: Fit, terms: Sequence[Unknown], depth: int, tolerance: float = 0.0) -> GaussNewtonModel:
     """Eliminate the state by up to `depth` block Lanczos steps. At depth 0 it is held fixed, which overstates A.
 
     It stops early once a step raises no coefficient's variance by more than the share `tolerance`.
     """
-    model, prior, trajectory = fit.model, fit.model.prior, fit.run(taped=depth > 0)
-    assert trajectory is not None, "only a finite rollout can be linearised"
-    residuals, jacobian = model.residuals(trajectory).reshape(1, -1), sensitivities(fit, trajectory, terms)
+    model, prediction = fit.model, fit.run(taped=depth > 0)
+    assert prediction is not None, "only a finite rollout can be linearised"
+    residuals, jacobian = prediction.residuals()[None], prediction.tangents(terms)
     A, b = gram(jacobian, jacobian, model.threads), gram(jacobian, residuals, model.threads)[:, 0]
-    scale = _state_scale(fit, trajectory).astype(jacobian.dtype)
+    scale = state_scale(prediction).astype(jacobian.dtype)
     basis, images = np.empty((2, depth * (len(terms) + 1), len(scale)), scale.dtype)
     no_response = np.zeros((len(b), len(scale)), scale.dtype)
     fixed = GaussNewtonModel(fit, tuple(terms), A, b, no_response, scale, basis[:0], scale[:0])
@@ -95,14 +85,10 @@ def linearise(fit: Fit, terms: Sequence[FieldTerm], depth: int, tolerance: float
         return fixed
 
     def pulled_back(rows: np.ndarray) -> np.ndarray:
-        seeds = rows.reshape(len(rows), *model.weights.shape)
-        seeds *= model.weights
-        return prior.pull_back(trajectory.adjoints(seeds)[0]) * scale
+        return np.asarray(prediction.pull_back(rows)[0] * scale, scale.dtype)
 
     def curvature(block: np.ndarray) -> np.ndarray:
-        seen = trajectory.tangents([None] * len(block), prior.increments(block * scale))
-        seen *= model.weights
-        return pulled_back(seen) + block * scale**2
+        return pulled_back(prediction.state_tangents(block * scale)) + block * scale**2
 
     pulls = np.vstack([pulled_back(jacobian), pulled_back(residuals) - (scale * fit.z).astype(scale.dtype)])
     del jacobian
@@ -162,22 +148,3 @@ def _orthonormal(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
         kept = values > _DEPENDENT
         block = (vectors[:, kept] / np.sqrt(values[kept])).T.astype(block.dtype) @ block
     return block
-
-
-def _state_scale(fit: Fit, trajectory: Trajectory) -> np.ndarray:
-    """diag(C)^-½ ≈ (1 + information(k) × deviation²)^-½, as (amplitude,).
-
-    The information is the χ² that a unit wave of random signs in a shell of wavenumbers causes (Hutchinson's estimate
-    of a trace). Between the shells it is interpolated in logarithms.
-    """
-    prior, fields = fit.model.prior, len(fit.model.data.noise)
-    k = np.log(np.maximum(prior.wavenumbers, prior.wavenumbers.max() / _SHELL_RANGE))
-    centres = np.linspace(k.min(), k.max(), _SHELLS)
-    shell = np.abs(k[..., None] - centres).argmin(-1)
-    signs, shells = np.random.default_rng(0).choice([-1.0, 1.0], k.shape), np.unique(shell)
-    waves = prior.transform(np.array([signs * (shell == s) / np.sqrt(np.sum(shell == s)) for s in shells]), True)
-    probes = np.einsum("fg,s...->fsg...", np.eye(fields), waves).reshape(-1, fields, *k.shape)
-    seen = trajectory.tangents([None] * len(probes), probes) * fit.model.weights
-    information = np.nan_to_num(np.sum(seen**2, axis=(1, 2), dtype=float)) + _LEAST_INFORMATION
-    profile = np.exp([np.interp(k, centres[shells], own) for own in np.log(information).reshape(fields, -1)])
-    return np.asarray(1 / np.sqrt(1 + profile * prior.deviation**2).ravel())

@@ -7,7 +7,7 @@ import numpy as np
 
 from bench_core.regression import gram, lbfgs, levenberg_marquardt, solve_scaled
 from percnn_plus.cost_function import Fit, sum_of_squares
-from percnn_plus.gauss_newton import GaussNewtonModel, sensitivities
+from percnn_plus.gauss_newton import GaussNewtonModel
 
 _PRECONDITIONER_DAMPING = 1e-10
 """A share of the diagonal. It bounds the steps along combinations of terms that the data do not determine."""
@@ -28,10 +28,10 @@ def fit_coefficients(fit: Fit, iterations: int, ridge: np.ndarray | float = 0.0)
         return replace(fit, coefficients=coefficients).misfit + float(np.sum(ridge * coefficients**2))
 
     def normal_equations(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        trajectory = replace(fit, coefficients=coefficients).run()
-        if trajectory is None:
+        prediction = replace(fit, coefficients=coefficients).run()
+        if prediction is None:
             return None
-        jacobian, residuals = sensitivities(fit, trajectory, fit.terms), fit.model.residuals(trajectory).reshape(1, -1)
+        jacobian, residuals = prediction.tangents(fit.terms), prediction.residuals()[None]
         A, b = gram(jacobian, jacobian, fit.model.threads), gram(jacobian, residuals, fit.model.threads)[:, 0]
         return A + ridge * np.eye(len(b)), b - ridge * coefficients
 
@@ -60,14 +60,14 @@ def fit_jointly(
 
     def evaluate(x: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
         coefficients, z = x[:count], x[count:]
-        trajectory = model.run(fit.terms, coefficients, z, fit.gain, taped=True)
-        if trajectory is None:
+        prediction = model.run(fit.terms, coefficients, z, fit.gain, taped=True)
+        if prediction is None:
             return np.inf, lambda: x
-        residuals = model.residuals(trajectory)
+        residuals = prediction.residuals()
 
         def gradient() -> np.ndarray:
-            by_state, by_coefficient = trajectory.adjoints((residuals * model.weights)[None])
-            return 2 * np.r_[ridge * coefficients - by_coefficient[0], z - model.prior.pull_back(by_state)[0]]
+            by_z, by_coefficient = prediction.pull_back(residuals[None].copy())
+            return 2 * np.concatenate([ridge * coefficients - by_coefficient[0], z - by_z[0]])
 
         return sum_of_squares(residuals) + float(z @ z + np.sum(ridge * coefficients**2)), gradient
 

@@ -1,17 +1,18 @@
 """The information criterion by which supports are compared: cost + price × Σ complexity of the terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from bench_core.regression import solve_scaled
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import SIGNIFICANCE, null_misfit, systematic_misfit
-from percnn_plus.terms import FieldTerm
+from percnn_plus.unknowns import Unknown
 
 _SCHWARZ_MULTIPLE = 3
 """Schwarz's price suits one given term. A false term is the best of a whole library, and gains more by chance."""
-_PRICE_PER_POWER = 0.03
-"""Enough to make the simpler of two terms that fit alike win, and too little to outweigh a real difference."""
+_ILL_POSED = 4
+"""Prices that an ill-posed equation costs besides. On few sensors it can fit the noise better than the true one."""
 _ROOM_FOR_STENCIL_ERROR = 2
 """Standard errors of systematic misfit that may hide in the noise. Less than proof needs, since a change of stencils
 has already shown that the error is there."""
@@ -24,22 +25,34 @@ _DENSE_SYSTEMATIC_SHARE = 0.1
 """Only this share of the dense model's systematic misfit raises the first price: true terms may yet remove the rest."""
 
 
-def complexity(term: FieldTerm) -> float:
-    """How many prices a term costs: one, and a little for each power."""
-    return 1 + _PRICE_PER_POWER * term[1].degree
-
-
 def penalty(fit: Fit, price: float) -> float:
     """What the fit's terms cost together."""
-    return price * sum(map(complexity, fit.terms))
+    return price * (complexity(fit.terms) + _ILL_POSED * fit.is_ill_posed)
+
+
+def complexity(terms: Iterable[Unknown]) -> float:
+    return sum(term.complexity for term in terms)
 
 
 def ranked_by_price(
-    costs: Mapping[frozenset[int], float], terms: Sequence[FieldTerm], price: float
+    A: np.ndarray, b: np.ndarray, costs: Mapping[frozenset[int], float], terms: Sequence[Unknown], price: float
 ) -> list[frozenset[int]]:
-    """Supports, as indices into `terms`, best first once their terms are paid for."""
-    prices = [price * complexity(term) for term in terms]
-    return sorted(costs, key=lambda support: costs[support] + sum(prices[index] for index in support))
+    """The supports in `costs`, as indices into `terms`, with all that comes with them: best first, once paid for."""
+    whole = completed(A, b, costs, terms)
+    return sorted(whole, key=lambda support: whole[support] + price * complexity(terms[index] for index in support))
+
+
+def completed(
+    A: np.ndarray, b: np.ndarray, costs: Mapping[frozenset[int], float], terms: Sequence[Unknown]
+) -> dict[frozenset[int], float]:
+    """The `costs` that `best_subsets` gave for A and b, after the terms' lower ones have joined each support."""
+    index, whole = {term: number for number, term in enumerate(terms)}, {}
+    for support, cost in costs.items():
+        own = sorted(support.union(index[lower] for number in support for lower in terms[number].lower))
+        whole[frozenset(own)] = (
+            cost if len(own) == len(support) else -float(b[own] @ solve_scaled(A[np.ix_(own, own)], b[own]))
+        )
+    return whole
 
 
 def white_noise_price(fit: Fit) -> float:

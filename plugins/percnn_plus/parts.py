@@ -3,11 +3,23 @@
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from bench_core import Context, Discoverer, Discovery, Problem, Reconstruction, Reconstructor
+from bench_core import Capabilities, Context, Discoverer, Discovery, Problem, Reconstruction, Reconstructor
 
 _EFFORT = Field(1.0, ge=0.2, le=10, description="Scales every count of iterations and of search rounds")
 _BUDGETS = {"quick": {"effort": 0.4}, "paper": {"effort": 2.0}}
 """The counts are caps, and most fits converge before them. So effort matters mainly on hard problems."""
+_EVERYTHING = Capabilities(
+    dimensions=(1, 2, 3),
+    time_orders=(1, 2),
+    terms=("products of derivatives", "coordinates", "inputs", "functions"),
+    any_boundary=True,
+    masks=True,
+    scattered_points=True,
+    several_runs=True,
+    noise_models=True,
+    widens=True,
+    stated_models=True,
+)
 
 
 class NudgedRollout(Reconstructor):
@@ -16,6 +28,7 @@ class NudgedRollout(Reconstructor):
     budgets = _BUDGETS
     requires = ("numba",)
     handles_gaps = True
+    capabilities = _EVERYTHING
 
     effort: float = _EFFORT
 
@@ -32,6 +45,7 @@ class RolloutSearch(Discoverer):
     budgets = _BUDGETS
     requires = ("numba",)
     handles_gaps = True
+    capabilities = _EVERYTHING
 
     effort: float = _EFFORT
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from bench_core import Fields, estimate_noise, fill_gaps
+from bench_core import Fields, InstrumentNoise, fill_gaps
 
 _COMFORTABLE = 0.45
 """The share of the grid's wavenumbers that eighth-order differences handle well."""
@@ -18,7 +18,7 @@ _MOST_FRAMES, _MOST_VALUES = 400, 600_000
 noise for time and memory."""
 _FEWEST_FRAMES = 40
 """The limit on values leaves at least these: nudging, and the test for systematic misfit, need close frames."""
-_FEWEST_POINTS = {1: 128, 2: 48}
+_FEWEST_POINTS = {1: 128, 2: 48, 3: 20}
 """Along an axis, by the number of axes. Smaller grids are quick as they are."""
 _LEAST_THINNING = 1.2
 """Thinning by less would save too little time to be worth the loss of resolution."""
@@ -40,21 +40,25 @@ _NOISY_POWER, _HIDDEN_BANDWIDTH = 1e-5, 1.5
 times as far as it can be seen."""
 
 
-def choose_resolution(measurements: Fields, refine: int | None) -> tuple[Fields, int]:
+def choose_resolution(measurements: Fields, refine: int | None, noise: InstrumentNoise) -> tuple[Fields, int]:
     """The measurements to fit, and the fine-grid points per spacing between them. A given `refine` stays."""
     if refine is None:
-        shares = _occupied_shares(measurements)
+        usable = (
+            measurements.values if noise.outliers is None else np.where(noise.outliers, np.nan, measurements.values)
+        )
+        shares = _occupied_shares(replace(measurements, values=usable), noise)
         small = measurements.grid.ndim == 1 or np.prod(measurements.grid.shape) <= _MOST_POINTS_TO_REFINE
-        refine = 2 if max(shares) > _CROWDED and small else 1
+        refine = 2 if max(shares) > _CROWDED and small and not measurements.grid.mask else 1
         if refine == 1:
+            is_plain = noise.is_white and noise.outliers is None and not measurements.has_gaps
             for axis, share in enumerate(shares):
-                measurements = _thin_axis(measurements, axis, _COMFORTABLE / share)
+                measurements = _thin_axis(measurements, axis, _COMFORTABLE / share, is_plain)
     frames = len(measurements.t)
     every = max(-(-frames // _MOST_FRAMES), min(-(-measurements.values.size // _MOST_VALUES), frames // _FEWEST_FRAMES))
     return replace(measurements, t=measurements.t[::every], values=measurements.values[::every]), refine
 
 
-def _occupied_shares(measurements: Fields) -> list[float]:
+def _occupied_shares(measurements: Fields, model: InstrumentNoise) -> list[float]:
     """For each axis, the share of its wavenumbers that hold signal above the noise.
 
     The signal ends at the K that maximises Σ_(k ≤ K) (power_k − threshold), so a stray peak beyond it does not count.
@@ -62,12 +66,12 @@ def _occupied_shares(measurements: Fields) -> list[float]:
     """
     grid, every = measurements.grid, max(1, len(measurements.t) // _SPECTRUM_FRAMES)
     shares = [_LEAST_SHARE] * grid.ndim
-    for name, noise in zip(measurements.names, estimate_noise(measurements), strict=True):
+    for name, noise in zip(measurements.names, model.sizes(), strict=True):
         values = fill_gaps(measurements[name][::every])
         for axis, n in enumerate(grid.shape):
             lines = np.moveaxis(values, axis + 1, -1).reshape(-1, n)
             lines = lines - lines.mean(1, keepdims=True)
-            taper = np.ones(n) if grid.periodic else np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+            taper = np.ones(n) if grid.periodic_axes[axis] else np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
             power = np.mean(np.abs(fft.rfft(lines * taper)) ** 2, axis=0) / np.sum(taper**2)
             floor = _noise_floor(noise, power, n)
             margin = _FLOOR_MARGIN + _FLOOR_DEVIATIONS / np.sqrt(len(lines))
@@ -78,7 +82,7 @@ def _occupied_shares(measurements: Fields) -> list[float]:
 
 
 def _noise_floor(noise: float, power: np.ndarray, points: int) -> float:
-    """The variance from `estimate_noise`, capped by the median of the tail of the periodogram `power` (wavenumber,).
+    """The variance that was estimated, capped by the median of the tail of the periodogram `power` (wavenumber,).
 
     White noise has that variance at every wavenumber. But signal that leaks into the differences raises the estimate,
     and a floor above the spectrum's own tail would discard real waves. The cap is no estimate of the noise, since on a
@@ -87,20 +91,20 @@ def _noise_floor(noise: float, power: np.ndarray, points: int) -> float:
     return min(noise**2, np.median(power[-max(_FEWEST_IN_TAIL, points // _TAIL_POINTS) :]))
 
 
-def _thin_axis(measurements: Fields, axis: int, factor: float) -> Fields:
-    """Coarsen by at most `factor`. Dropping Fourier modes loses nothing, and the noise left is still white."""
+def _thin_axis(measurements: Fields, axis: int, factor: float, is_plain: bool) -> Fields:
+    """Coarsen by at most `factor`. Under plain white noise, dropping Fourier modes loses nothing and keeps it white."""
     grid = measurements.grid
     n = grid.shape[axis]
     factor = min(factor, n / _FEWEST_POINTS[grid.ndim])
-    if factor < _LEAST_THINNING:
+    if factor < _LEAST_THINNING or grid.mask:
         return measurements
-    if grid.periodic and not measurements.has_gaps:
+    if grid.periodic_axes[axis] and is_plain:
         from scipy.signal import resample  # Its import takes most of a second, which few problems need to pay.
 
         size = fft.next_fast_len(int(np.ceil(n / factor)), real=True)
         values, factor = resample(measurements.values, size, axis=2 + axis), n / size
     else:
-        intervals = {"periodic": n, "zero-flux": n - 1, "data": 0}[grid.boundary]
+        intervals = 0 if grid.sides[axis][1].name == "data" else grid.intervals[axis]
         factor = max(every for every in range(1, int(factor) + 1) if intervals % every == 0)
         values = measurements.values.take(range(0, n, int(factor)), 2 + axis)
     spacing = tuple(h * factor if i == axis else h for i, h in enumerate(grid.spacing))

@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from bench_core import Derivative, Grid, stencil
+from bench_core import Derivative, stencil
 from bench_core.rollout import MIDPOINT, Scheme
-from percnn_plus.observed_data import ObservedData
-from percnn_plus.terms import FieldTerm
 
 _WAVES_PER_AXIS = 17
 """Wavenumbers from 0 to π at which a symbol is sampled. It is smooth, so they come close to its peak."""
@@ -21,30 +20,32 @@ _MOST_SUBSTEPS = 1e9
 """Keeps the count an integer when a trial coefficient is absurdly large."""
 
 
-def peak_symbols(operators: Sequence[str], grid: Grid, accuracy: int) -> dict[str, float]:
+@lru_cache(maxsize=64)
+def peak_symbols(operators: tuple[str, ...], spacing: tuple[float, ...], accuracy: int) -> dict[str, float]:
     """max_k |Σ_j w_j exp(i k·j)|: the largest factor by which each operator's stencil w multiplies a wave."""
-    waves = np.stack(np.meshgrid(*[np.linspace(0, np.pi, _WAVES_PER_AXIS)] * grid.ndim), -1)
-    taps = {name: stencil(Derivative("", name), grid.spacing, accuracy) for name in operators}
+    waves = np.stack(np.meshgrid(*[np.linspace(0, np.pi, _WAVES_PER_AXIS)] * len(spacing)), -1)
+    taps = {name: stencil(Derivative("", name), spacing, accuracy) for name in operators}
     return {name: np.abs(sum(w * np.exp(1j * waves @ at) for at, w in own.items())).max() for name, own in taps.items()}
 
 
 def explicit_substeps(
-    scheme: Scheme, terms: Sequence[FieldTerm], coefficients: np.ndarray, data: ObservedData, peaks: Mapping[str, float]
+    scheme: Scheme,
+    slopes: Mapping[tuple[str, Derivative], np.ndarray],
+    second_order: Sequence[str],
+    peaks: Mapping[str, float],
 ) -> int:
-    """The steps per frame interval that the derivative terms need, for `coefficients` (term,).
+    """The steps per frame interval that the derivative terms need, for the equation's frozen `slopes`.
 
-    Each derivative in a field's equation adds max |its multiplier| × its peak symbol / the scheme's reach: along the
-    real axis if it is an even derivative of that field, else along the imaginary one. The largest modulus of these
-    sums is the number of steps.
+    Each derivative in a field's equation adds max |its slope| × its peak symbol to that field's fastest rate: along the
+    real axis if it is an even derivative of that field, else along the imaginary one. In an equation of second order
+    they add up to the square of a frequency. The rate over the scheme's reach is the number of steps.
     """
-    multipliers: dict[tuple[str, Derivative], np.ndarray] = defaultdict(lambda: np.zeros(()))
-    for (owner, term), coefficient in zip(terms, coefficients, strict=True):
-        if term.derivative:
-            key = owner, term.derivative
-            multipliers[key] = multipliers[key] + coefficient * data.multiplier(term)
     rates: dict[str, complex] = defaultdict(complex)
-    for (owner, derivative), values in multipliers.items():
-        damps = derivative.field == owner and derivative.order % 2 == 0
-        reach = scheme.reach if damps else 1j * (_MIDPOINT_OSCILLATION if scheme is MIDPOINT else scheme.reach)
-        rates[owner] += np.abs(values).max() * peaks[derivative.operator] / reach
-    return int(min(_SAFETY * max(map(abs, rates.values()), default=0), _MOST_SUBSTEPS)) + 1
+    for (owner, derivative), slope in slopes.items():
+        if derivative.operator in peaks:
+            damps = derivative.field == owner and derivative.order % 2 == 0
+            rates[owner] += np.abs(slope).max() * peaks[derivative.operator] * (1 if damps else 1j)
+    oscillation = _MIDPOINT_OSCILLATION if scheme is MIDPOINT else scheme.reach
+    fastest = (1j * np.sqrt(abs(rate)) if owner in second_order else rate for owner, rate in rates.items())
+    steps = max((np.hypot(rate.real / scheme.reach, rate.imag / oscillation) for rate in fastest), default=0)
+    return int(min(_SAFETY * steps, _MOST_SUBSTEPS)) + 1

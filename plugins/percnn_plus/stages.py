@@ -1,23 +1,24 @@
 """The two stages of `percnn-plus`, from a problem in physical units to results in physical units."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from bench_core import Context, Discovery, Equation, Fields, Problem, Reconstruction, Rival, Skip
-from bench_core.rollout import Units
-from percnn_plus.analysis import analyse
+from bench_core import Context, Discovery, Fields, HeldOut, Problem, Reconstruction, Rival, Skip
+from percnn_plus.analysis import Analysis, analyse
 from percnn_plus.cost_function import Fit
-from percnn_plus.dense_model import fit_dense_model
-from percnn_plus.discretisation import first_accuracy
-from percnn_plus.first_guess import first_guess
-from percnn_plus.forward_model import ForwardModel
-from percnn_plus.observed_data import ObservedData
-from percnn_plus.resolution import choose_resolution
-from percnn_plus.support_search import SupportSearch
-from percnn_plus.terms import FieldTerm
-from percnn_plus.verdict import why_unexplained
+from percnn_plus.hypotheses import Hypothesis, orders_in_turn
+from percnn_plus.identification import Identification, dense_fit, identify
+from percnn_plus.physical import equation_of, fields_of, parameters_of, standard_errors
+from percnn_plus.preparation import prepare
+from percnn_plus.rivals import closest_rival
+from percnn_plus.verdict import why_undecided, why_unexplained, why_unpredicted
+from percnn_plus.zero_points import compact_form
+
+_MUCH_CLOSER = 0.5
+"""If neither order in time explains the data, the second is reported only if it leaves this share of the first's χ²."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -25,84 +26,112 @@ class DenseReconstruction(Reconstruction):
     """The dense model's rollout, with the fit in reduced units from which the support search goes on."""
 
     fit: Fit
-    units: Units
+    hypothesis: Hypothesis
 
 
-def _field_terms(problem: Problem) -> tuple[list[FieldTerm], list[FieldTerm]]:
-    """The library, and its known part."""
-    library = [(field, term) for field in problem.fields for term in problem.library[field]]
-    return library, [(field, term) for field, term in library if term in problem.known.get(field, ())]
-
-
-def _recorder(curve: list[float]) -> Callable[[Fit], None]:
-    """Records each fit's mean squared residual, in units of the noise."""
+def _recorder(hypothesis: Hypothesis, curve: list[float]) -> Callable[[Fit], None]:
+    """Records each fit's mean squared residual, in units of the noise, and offers the best equation so far."""
+    lowest = np.inf
 
     def record(fit: Fit) -> None:
+        nonlocal lowest
         if np.isfinite(fit.misfit):
             curve.append(fit.misfit_per_value)
+            count = fit.model.count
+            score = count * np.log(max(curve[-1], 1e-12)) + max(3 * np.log(count), count / 100) * len(fit.terms)
+            if score < lowest and all(term.kind != "challenger" for term in fit.terms):
+                lowest = score
+                hypothesis.context.offer(equation_of(hypothesis, fit))
 
     return record
 
 
+def _hypotheses(problem: Problem, context: Context) -> Iterator[Hypothesis]:
+    scales, experiments = prepare(problem)
+    given = problem.model.equation.time_order if problem.model else problem.time_order
+    orders = {name: given.get(name, 1) for name in problem.fields}
+    return orders_in_turn(Hypothesis(problem, context, scales, tuple(experiments), orders))
+
+
 def reconstruct(problem: Problem, context: Context, effort: float, start: Fields | None = None) -> DenseReconstruction:
     """Fit a dense model. `start` is another method's estimate of the fields, from whose first frame it begins."""
-    library, known = _field_terms(problem)
-    measurements, refine = choose_resolution(problem.measurements, problem.refine)
-    units = Units.of(measurements)
-    operators = sorted({term.derivative.operator for _, term in library if term.derivative})
-    data = ObservedData(units.reduce(measurements), operators, refine)
-    if not data.compared.any():
+    hypothesis, curve = next(_hypotheses(problem, context)), list[float]()
+    data = hypothesis.data
+    if data.has_rim and min(min(own.grid.shape) for own in data.smooth) <= 2 * data.radius(data.accuracies[-1]):
         raise Skip("the grid has too few points to take its boundary values from the data")
-    model = ForwardModel(data, refine, first_accuracy(data), threads=context.threads)
-    z = model.prior.first_guess()
-    if start is not None:
-        z = model.prior.amplitudes(units.reduce(start).resampled(data.measurements.t[:1], model.prior.grid).values[0])
-
-    curve: list[float] = []
-    guess = first_guess(model, z, library, known, context.rng())
-    _recorder(curve)(guess)
-    fit = fit_dense_model(guess, library, effort, _recorder(curve))
-    return DenseReconstruction(units.restore(fit.fields()), {"dense model": curve}, fit=fit, units=units)
+    context.log(f"Fitting a first equation. The noise looks {data.experiments[0].noise}.")
+    fit = dense_fit(hypothesis, effort, _recorder(hypothesis, curve), start and hypothesis.scales.reduce(start))
+    if not np.isfinite(fit.misfit):
+        raise Skip("the equation blows up for all values that were tried")
+    return DenseReconstruction(fields_of(hypothesis, fit), {"dense model": curve}, fit=fit, hypothesis=hypothesis)
 
 
 def discover(problem: Problem, reconstruction: Reconstruction, context: Context, effort: float) -> Discovery:
-    """Search for the support, analyse the winner, and judge whether it explains the data."""
+    """Search for the support, under the other order in time too if need be. Then analyse the winner, and judge it."""
     if not isinstance(reconstruction, DenseReconstruction):
-        reconstruction = reconstruct(
-            problem, context, effort, reconstruction.fields if reconstruction.estimated else None
-        )
-    units, curve = reconstruction.units, list[float]()
-    search = SupportSearch(*_field_terms(problem), problem.refine is None, effort, _recorder(curve))
-    search.run(reconstruction.fit)
-    best, *others = search.ranked()
-    analysis = analyse(best, effort, context.rng(1))
-    fit = analysis.fit
-    _recorder(curve)(fit)
+        start = reconstruction.fields if reconstruction.estimated else None
+        reconstruction = reconstruct(problem, context, effort, start)
+    first, curve = reconstruction.hypothesis, list[float]()
+    context.log("Searching for the terms." if not problem.model else "Fitting the parameters.")
+    found = identify(first, reconstruction.fit, effort, _recorder(first, curve))
+    if why_unexplained(found.search.best, found.challenge):
+        stated = replace(first, orders={name: problem.time_order.get(name, 1) for name in problem.fields})
+        for other in (own for own in orders_in_turn(stated) if own.orders != first.orders and not problem.model):
+            context.log(f"Trying order {max(other.orders.values())} in time.")
+            report = _recorder(other, curve)
+            if np.isfinite((dense := dense_fit(other, effort, report)).misfit):
+                second = identify(other, dense, effort, report)
+                closer = second.search.best.misfit_per_value < _MUCH_CLOSER * found.search.best.misfit_per_value
+                found = second if closer or not why_unexplained(second.search.best, second.challenge) else found
+            break
+    context.log("Looking for rivals, estimating the errors, and predicting what is held out.")
+    return _judged(found, analyse(found.search.best, effort, context.rng(1)), curve)
 
-    def physical(fit: Fit, values: np.ndarray) -> Equation:
-        return units.equation(dict(zip(fit.terms, values, strict=True)))
 
-    warning, model = why_unexplained(fit), fit.model
-    rivals = [Rival(physical(f, f.coefficients), search.criterion(f) - search.criterion(best)) for f in others[:1]]
+def _judged(found: Identification, analysis: Analysis, curve: list[float]) -> Discovery:
+    hypothesis, fit, coefficients = found.hypothesis, analysis.fit, analysis.coefficients
+    scales, equation, unseen = hypothesis.scales, equation_of(hypothesis, fit, coefficients), analysis.hold_out
+    contender = closest_rival(found.search)
+    rival = contender and Rival(equation_of(hypothesis, contender.fit), contender.margin)
+    objection = why_unexplained(fit, found.challenge) or why_unpredicted(analysis)
+    close = rival.equation if rival and contender and contender.is_close else None
+    doubts = [] if objection else list(why_undecided(analysis, equation, close))
+    errors = parameters_of(fit, np.sqrt(np.diag(analysis.covariance)))
+    predicted = np.isfinite(unseen.misfit)
     return Discovery(
-        physical(fit, analysis.coefficients),
-        std_errors=physical(fit, analysis.standard_errors).coefficients,
-        explains_data=warning is None,
-        rival=rivals[0] if rivals else None,
-        fields=units.restore(fit.fields()),
-        history={"candidates": curve},
-        details={
-            "chi_squared_per_value": curve[-1],
-            "noise": {
-                f: float(s * units.amplitudes[f])
-                for f, s in zip(problem.fields, model.data.estimated_noise, strict=True)
-            },
-            "term_price": search.price,
-            "grid": list(model.prior.grid.shape),
-            "stencil_order": model.accuracy,
-            "scheme": model.scheme.name,
-            "substeps": model.substeps,
-            "nudging": fit.gain,
-        },
-        warnings=(warning,) if warning else (),
+        equation,
+        std_errors=standard_errors(hypothesis, fit, coefficients, analysis.covariance),
+        explains_data=objection is None,
+        rival=rival,
+        fields=fields_of(hypothesis, fit),
+        history={"candidates": [*curve, fit.misfit_per_value]},
+        details=_details(found, fit),
+        warnings=(*filter(None, [objection]), *doubts),
+        decisive=not objection and not doubts,
+        parameters={name: (value, errors[name]) for name, value in parameters_of(fit, coefficients).items()},
+        noise=str(fit.model.data.experiments[0].noise),
+        held_out=HeldOut(
+            fields_of(hypothesis, unseen.fit),
+            unseen.sensors * scales.length,
+            scales.start + scales.time * unseen.since,
+            float(np.sqrt(unseen.misfit)),
+        )
+        if predicted
+        else None,
+        compact=compact_form(fit, coefficients, analysis.covariance, scales, dict(hypothesis.orders)),
     )
+
+
+def _details(found: Identification, fit: Fit) -> dict[str, Any]:
+    model, amplitudes = fit.model, found.hypothesis.scales.amplitudes
+    sizes = zip(model.data.names, model.data.experiments[0].noise.sizes(), strict=True)
+    return {
+        "chi_squared_per_value": fit.misfit_per_value,
+        "noise": {name: float(size * amplitudes[name]) for name, size in sizes},
+        "term_price": found.search.price,
+        "grid": list(model.runs[0].grid.shape),
+        "stencil_order": model.accuracy,
+        "scheme": model.scheme.name,
+        "substeps": model.substeps,
+        "nudging": fit.gain,
+    }

@@ -1,6 +1,7 @@
 """The search over supports: the Gauss–Newton model proposes them, and a joint refit judges each."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +15,13 @@ from percnn_plus.minimisation import fit_coefficients, fit_jointly
 from percnn_plus.model_selection import first_price, penalty, ranked_by_price, term_price
 from percnn_plus.nudging import weaken_nudging
 from percnn_plus.screening import working_set
-from percnn_plus.terms import FieldTerm
+from percnn_plus.search_space import SearchSpace
+from percnn_plus.unknowns import Unknown
+from percnn_plus.weak_system import WeakSystem
 
 
 @dataclass(frozen=True)
-class _Round:
+class Round:
     """How one round of the search makes its proposals."""
 
     lanczos_depth: int
@@ -30,9 +33,9 @@ class _Round:
     """The most that are refitted. Refits take most of the search's time."""
 
 
-_PRUNING = _Round(lanczos_depth=3, lanczos_tolerance=0.5, price_multiples=(1, 10, 100, 1000), proposals=4)
+_PRUNING = Round(lanczos_depth=3, lanczos_tolerance=0.5, price_multiples=(1, 10, 100, 1000), proposals=4)
 """The first round thins out the dense model. The price is still uncertain, so much higher ones are tried too."""
-_EXCHANGE = _Round(lanczos_depth=4, lanczos_tolerance=0.2, price_multiples=(1, 0.1, 1, 1), proposals=3)
+EXCHANGE = Round(lanczos_depth=4, lanczos_tolerance=0.2, price_multiples=(1, 0.1, 1, 1), proposals=3)
 """Later rounds try neighbours of the winner. A low price lets in a term whose absence has itself raised the price."""
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6
@@ -55,14 +58,14 @@ class SupportSearch:
 
     def __init__(
         self,
-        library: Sequence[FieldTerm],
-        known: Sequence[FieldTerm],
+        space: SearchSpace,
+        weak: WeakSystem,
         may_refine: bool,
         effort: float,
         report: Callable[[Fit], None],
     ) -> None:
-        self.library, self.known, self.may_refine, self.effort, self.report = library, known, may_refine, effort, report
-        self.fits: dict[tuple[FieldTerm, ...], Fit] = {}
+        self.space, self.weak, self.may_refine, self.effort, self.report = space, weak, may_refine, effort, report
+        self.fits: dict[tuple[Unknown, ...], Fit] = {}
         self.price = self.stencil_error = 0.0
 
     def criterion(self, fit: Fit) -> float:
@@ -73,37 +76,60 @@ class SupportSearch:
         """The fits that do not blow up, best first."""
         return sorted((fit for fit in self.fits.values() if np.isfinite(fit.misfit)), key=self.criterion)
 
+    @property
+    def best(self) -> Fit:
+        return self.ranked()[0]
+
+    def branch(self, *fits: Fit) -> "SupportSearch":
+        """A search at the same price, which knows only these fits."""
+        other = copy(self)
+        other.fits = {fit.terms: fit for fit in fits}
+        return other
+
     def run(self, dense: Fit) -> None:
-        """Prune the dense model, then propose and refit until the winner stays."""
-        quadratic = self._linearise(dense, dense.terms, _PRUNING)
-        self.price = first_price(dense)
-        self._refit(quadratic, self._proposals(quadratic, _PRUNING))
-        best = [*self.ranked(), dense][0]
-        for index in range(max(_FEWEST_ROUNDS, self._count(_MOST_ROUNDS))):
+        """Prune the dense model, then `resume`."""
+        quadratic = self.linearise(dense, dense.terms, _PRUNING)
+        self.price, self.fits = first_price(dense), {}
+        self.refit(quadratic, self.proposals(quadratic, _PRUNING))
+        self.resume([*self.ranked(), dense][0], quadratic)
+
+    def resume(self, best: Fit, quadratic: GaussNewtonModel | None = None) -> None:
+        """Settle the nudging and the discretisation, then propose and refit until the winner stays."""
+        quadratic = quadratic or self.linearise(best, best.terms, _PRUNING)
+        for index in range(max(_FEWEST_ROUNDS, self.count(_MOST_ROUNDS))):
             if index == 0 or best.model.noise_inflation > 1 or (index < _NUDGING_ROUNDS and best.gain):
-                best = weaken_nudging(best.tempered(), quadratic, self._count(_NUDGING_ITERATIONS), self.price)
+                best = weaken_nudging(best.tempered(), quadratic, self.count(_NUDGING_ITERATIONS), self.price)
                 if index or best.model.noise_inflation == 1:  # Far from the data, any stencil may win by chance.
-                    iterations = self._count(_DISCRETISATION_ITERATIONS)
+                    iterations = self.count(_DISCRETISATION_ITERATIONS)
                     best, self.stencil_error = choose_discretisation(best, quadratic, iterations, self.may_refine)
                 self.fits = {best.terms: best}
-                self._set_price()
-            quadratic = self._linearise(best, working_set(best, self.library), _EXCHANGE)
-            self._refit(quadratic, [*self._proposals(quadratic, _EXCHANGE), best])
-            self._set_price()
-            previous, best = best, self.ranked()[0]
+                self.set_price()
+            quadratic = self.exchange(best, working_set(best, self.candidates(best), self.weak))
+            previous, best = best, self.best
             if best.terms == previous.terms and (index or best.model.noise_inflation == 1):
                 break
 
-    def _count(self, standard: int) -> int:
+    def candidates(self, fit: Fit) -> tuple[Unknown, ...]:
+        """The library; and the reserve too, once one of its terms has been asked for."""
+        return self.space.library + self.space.reserve * any(term.kind == "reserve" for term in fit.terms)
+
+    def exchange(self, best: Fit, terms: Sequence[Unknown]) -> GaussNewtonModel:
+        """One round among these terms, which must hold those of `best`."""
+        quadratic = self.linearise(best, terms, EXCHANGE)
+        self.refit(quadratic, [*self.proposals(quadratic, EXCHANGE), best])
+        self.set_price()
+        return quadratic
+
+    def count(self, standard: int) -> int:
         return max(1, round(standard * self.effort))
 
-    def _set_price(self) -> None:
+    def set_price(self) -> None:
         self.price = term_price(min(self.fits.values(), key=lambda fit: fit.cost), self.stencil_error)
 
-    def _linearise(self, fit: Fit, terms: Sequence[FieldTerm], plan: _Round) -> GaussNewtonModel:
-        return linearise(fit, terms, self._count(plan.lanczos_depth), plan.lanczos_tolerance)
+    def linearise(self, fit: Fit, terms: Sequence[Unknown], plan: Round) -> GaussNewtonModel:
+        return linearise(fit, terms, self.count(plan.lanczos_depth), plan.lanczos_tolerance)
 
-    def _proposals(self, quadratic: GaussNewtonModel, plan: _Round) -> list[Fit]:
+    def proposals(self, quadratic: GaussNewtonModel, plan: Round, known: Sequence[Unknown] | None = None) -> list[Fit]:
         """The model's best supports, each at the best of three starting points.
 
         About the coefficients c₀, the model is c A c − 2 (A c₀ + b) c plus a constant: a problem for `best_subsets`.
@@ -111,12 +137,13 @@ class SupportSearch:
         about, terms, A = quadratic.about, quadratic.terms, quadratic.A
         start = about.padded(terms)
         target = A @ start + quadratic.b
-        required, current = (frozenset(map(terms.index, some)) for some in (self.known, about.terms))
+        fixed = [*(self.space.known if known is None else known), *(term for term in terms if term.kind == "parameter")]
+        required, current = (frozenset(map(terms.index, some)) for some in (fixed, about.terms))
         costs = best_subsets(A, target, required=required, starts=[current, frozenset(range(len(terms)))])
         tried = {frozenset(map(terms.index, some)) for some in self.fits if set(some) <= set(terms)}
         starts: list[list[Fit]] = []
         for multiple in plan.price_multiples:
-            ranking = ranked_by_price(costs, terms, multiple * self.price)
+            ranking = ranked_by_price(A, target, costs, terms, multiple * self.price)
             untried = [support for support in (ranking if multiple == 1 else ranking[:1]) if support not in tried]
             if untried and len(starts) < plan.proposals:
                 tried.add(untried[0])
@@ -129,16 +156,16 @@ class SupportSearch:
         each(lambda fit: fit.residuals, (fit for fits in starts for fit in fits), about.model.threads)
         return [min(fits, key=lambda fit: fit.cost) for fits in starts]
 
-    def _refit(self, quadratic: GaussNewtonModel, proposals: list[Fit]) -> None:
+    def refit(self, quadratic: GaussNewtonModel, proposals: list[Fit]) -> None:
         """Fit each proposal with its initial state, for as long as it can still win."""
         best = min(map(self.criterion, [*self.fits.values(), *proposals]), default=np.inf)
 
-        def refit(fit: Fit) -> Fit:
+        def refitted(fit: Fit) -> Fit:
             if not np.isfinite(fit.misfit):
                 fit = replace(fit_coefficients(replace(fit, gain=_RESCUE_GAIN), _RESCUE_ITERATIONS), gain=fit.gain)
-            iterations, to_beat = self._count(_REFIT_ITERATIONS), best - penalty(fit, self.price)
+            iterations, to_beat = self.count(_REFIT_ITERATIONS), best - penalty(fit, self.price)
             return fit_jointly(fit, quadratic, iterations, _CONVERGENCE * self.price, to_beat=to_beat)
 
-        for fit in each(refit, proposals, quadratic.about.model.threads):
+        for fit in each(refitted, proposals, quadratic.about.model.threads):
             self.report(fit)
             self.fits[fit.terms] = fit

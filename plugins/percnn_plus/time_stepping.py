@@ -1,20 +1,19 @@
 """Finds the cheapest time scheme and step whose error the data cannot see."""
 
 import heapq
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from bench_core import each
-from bench_core.rollout import MIDPOINT, RK4, ROSENBROCK, Scheme
+from bench_core.rollout import MIDPOINT, RK4, ROSENBROCK, Monomial, Scheme
 from percnn_plus.cost_function import Fit
 from percnn_plus.forward_model import ForwardModel
-from percnn_plus.terms import monomials
 
-_SOLVE_COST = {1: 12, 2: 150}
-"""Roughly what an implicit stage costs in explicit ones, by the number of axes. Its band is far wider with two."""
+_SOLVE_COST = {1: 12, 2: 150, 3: 1e4}
+"""Roughly what an implicit stage costs in explicit ones, by the number of axes. Its band is far wider with more."""
 _STAGE_OVERHEAD = 200
 """Roughly what a stage costs whatever the grid, in grid values."""
 _MOST_WORK = 2e8
@@ -61,11 +60,11 @@ class _Stepping(NamedTuple):
 
 
 def _stepping(model: ForwardModel, scheme: Scheme, substeps: int) -> _Stepping:
-    rollout = model.rollout
-    values = np.prod(rollout.grid.shape) * len(model.noise) + _STAGE_OVERHEAD
-    stage = values * rollout.dtype.itemsize / np.dtype(np.float32).itemsize
-    stages = np.ptp(rollout.measurements.t) * substeps * len(scheme.beta)
-    work = float(stage * stages * (_SOLVE_COST[rollout.grid.ndim] if scheme.gamma else 1))
+    work, rows = 0.0, len(model.data.names) + len(model.data.second_order)
+    for run in model.runs:
+        stage = (np.prod(run.grid.shape) * rows + _STAGE_OVERHEAD) * run.experiment.dtype.itemsize / 4
+        stages = np.ptp(run.experiment.smooth.t) * substeps * len(scheme.beta)
+        work += float(stage * stages * (_SOLVE_COST[run.grid.ndim] if scheme.gamma else 1))
     return _Stepping(work, scheme.name, substeps, scheme)
 
 
@@ -73,6 +72,18 @@ def _stable_steppings(fit: Fit) -> list[_Stepping]:
     """Each scheme at its longest stable step."""
     model, schemes = fit.model, (MIDPOINT, RK4, ROSENBROCK)
     return [_stepping(model, scheme, model.stable_substeps(scheme, fit.terms, fit.coefficients)) for scheme in schemes]
+
+
+def _stiff_terms(fit: Fit) -> tuple[tuple[Monomial, float], ...]:
+    """The derivatives whose frozen slope is constant, and a field's own even ones at their largest, to three digits."""
+    stiff = []
+    for (owner, derivative), slope in fit.model.data.states.frozen(
+        *fit.model.equation(fit.terms, fit.coefficients)
+    ).items():
+        largest, damps = slope.flat[np.abs(slope).argmax()], derivative.field == owner and derivative.order % 2 == 0
+        if derivative.operator not in ("", "t") and (damps or not np.ptp(slope)) and np.isfinite(largest):
+            stiff.append(((owner, (derivative,)), float(f"{largest:.3g}")))
+    return tuple(stiff)
 
 
 def affordable(fits: list[Fit]) -> list[Fit]:
@@ -89,13 +100,13 @@ def choose_time_stepping(fit: Fit, tolerance: StepTolerance) -> Fit:
     h^2p, so a scheme that fails is tried again with (e / accepted)^(1 / 2p) times as many steps.
     """
     model = fit.model
-    signal = model.count * float(np.mean((model.data.spread / model.noise) ** 2))
+    sharpness = (own.count * np.mean((own.spread / own.assumed.sizes()) ** 2) for own in model.data.experiments)
+    signal = float(sum(sharpness)) / model.noise_inflation**2
     accepted = max(tolerance.chi_squared, signal * tolerance.relative**2)
-    pairs = zip(fit.terms, monomials(fit.terms), fit.coefficients, strict=True)
-    stiff = {monomial: c for (_, term), monomial, c in pairs if term.derivative and not term.powers}
+    stiff = _stiff_terms(fit)
 
     def stepped(scheme: Scheme, substeps: int) -> Fit:
-        return replace(fit, model=replace(model, scheme=scheme, substeps=substeps, stiff=stiff if scheme.gamma else {}))
+        return fit.under(scheme=scheme, substeps=substeps, stiff=stiff if scheme.gamma else ())
 
     options = _stable_steppings(fit)
     heapq.heapify(options)

@@ -13,6 +13,7 @@ PUBLIC_MODULES = {
     "bench_core.regression",
     "bench_core.rollout",
     "bench_core.testing",
+    "bench_core.verdict",
     "percnn_torch.network",
 }
 HEAVY = {"torch", "tensorflow", "numba", "scipy", "pandas", "sympy", "matplotlib", "xarray", "dask", "pysindy", "h5py"}

@@ -9,6 +9,7 @@ from bench_core.testing.problems import easy
 
 def test_a_method_is_handed_nothing_but_these():
     stated = {"measurements", "observations", "library", "known", "time_order", "refine", "substeps"}
+    stated |= {"reserve", "boundary_is_detected", "model"}
     assert {f.name for f in dataclasses.fields(Problem)} == stated
     assert {f.name for f in dataclasses.fields(Context)} == {
         "seed",
@@ -17,6 +18,7 @@ def test_a_method_is_handed_nothing_but_these():
         "checkpoints",
         "log",
         "previous",
+        "offer",
     }
 
 

@@ -42,7 +42,7 @@ class Options:
         time_unit: str | None = None,
         keep: Sequence[str] | None = None,
     ) -> "Options":
-        chosen = _entries(fields)
+        chosen = entries(fields)
         if len(set(chosen)) < len(chosen):
             raise InputError(f"--fields {','.join(chosen)} names a field twice")
         if boundary is not None:
@@ -50,14 +50,14 @@ class Options:
         return cls(*_axes(axes), chosen, boundary, _grid(grid), _time_unit(time_unit), _keep(keep))
 
 
-def _entries(given: Sequence[str] | None) -> tuple[str, ...]:
-    entries = given.split(",") if isinstance(given, str) else given or ()
-    return tuple(text for entry in entries if (text := str(entry).strip()))
+def entries(given: Sequence[str] | None) -> tuple[str, ...]:
+    parts = given.split(",") if isinstance(given, str) else given or ()
+    return tuple(text for entry in parts if (text := str(entry).strip()))
 
 
 def _axes(given: Sequence[str] | None) -> tuple[tuple[str, ...], dict[str, str]]:
     order, named = [], {}
-    for entry in _entries(given):
+    for entry in entries(given):
         axis, _, name = (part.strip() for part in entry.partition("="))
         axis = "field" if axis.lower() in ("f", "field", "fields", *LETTERS) else role_of(axis) or axis
         if axis not in _AXES:
@@ -76,7 +76,7 @@ def _axes(given: Sequence[str] | None) -> tuple[tuple[str, ...], dict[str, str]]
 
 def _grid(given: Spans | None) -> dict[str, tuple[float, float]]:
     spans = {}
-    pairs = given.items() if isinstance(given, Mapping) else (entry.partition("=")[::2] for entry in _entries(given))
+    pairs = given.items() if isinstance(given, Mapping) else (entry.partition("=")[::2] for entry in entries(given))
     for name, span in pairs:
         axis = role_of(str(name).strip())
         if axis is None or axis in spans:
@@ -99,10 +99,10 @@ def _time_unit(given: str | None) -> str | None:
 
 
 def _keep(given: Sequence[str] | None) -> dict[str, tuple[str, ...]] | None:
-    entries = _entries(given)
-    if entries in ((), ("all",)):
-        return {} if entries else None
-    pairs = [entry.partition("=")[::2] for entry in entries]
+    listed = entries(given)
+    if listed in ((), ("all",)):
+        return {} if listed else None
+    pairs = [entry.partition("=")[::2] for entry in listed]
     if not all(name and values for name, values in pairs):
         raise InputError("--keep needs a mask or flag and its good values, as in mask=1 or qc=1:2, or else all")
     return {name.strip(): tuple(value.strip() for value in values.split(":")) for name, values in pairs}

@@ -1,0 +1,101 @@
+"""The noise that instruments have: of varying size, correlated along time or space, and with outliers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bench_core.observations.correlation import Correlation, LineWhitening
+from bench_core.observations.noise import NoiseModel
+
+_NOTABLE_SHARE = 0.01
+"""Of the variance. A smaller part of a correlation is not put into words."""
+
+
+@dataclass(frozen=True, eq=False)
+class InstrumentNoise(NoiseModel):
+    """Gaussian, with the covariance D (K_t ⊗ K_x ⊗ ...) D, for values (t, field, space...).
+
+    D holds the `deviations`, which broadcast to the values, and each K is the correlation along one axis.
+    """
+
+    deviations: np.ndarray
+    correlations: Sequence[tuple[int, Correlation, np.ndarray]] = ()
+    """(the values' axis, its correlation, the distances between its points), for the axes that have one."""
+    outliers: np.ndarray | None = None
+    """True at the values that are not to be used."""
+    scaling: str = field(default="")
+    """In words, what the deviations follow, if they are not the same for all of a field's values."""
+
+    @property
+    def in_time(self) -> bool:
+        """Whether it is correlated from frame to frame."""
+        return any(axis == 0 for axis, _, _ in self.correlations)
+
+    @property
+    def is_white(self) -> bool:
+        return not self.correlations and not self.scaling
+
+    def sizes(self) -> np.ndarray:
+        """Each field's root mean square, as (field,)."""
+        squares = np.moveaxis(self.deviations**2, 1, 0)
+        return np.asarray(np.sqrt(np.nanmean(squares.reshape(len(squares), -1), axis=1)))
+
+    def at_least(self, floors: np.ndarray) -> "InstrumentNoise":
+        """With no deviation below its field's floor (field,)."""
+        return replace(
+            self, deviations=np.maximum(self.deviations, floors.reshape(-1, *[1] * (self.deviations.ndim - 2)))
+        )
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        values = rng.normal(size=shape)
+        for axis, correlation, distances in self.correlations:
+            values = np.moveaxis(
+                np.tensordot(np.linalg.cholesky(correlation.matrix(distances)), values, (1, axis)), 0, axis
+            )
+        return np.asarray(self.deviations * values)
+
+    def whitened(self, residuals: np.ndarray) -> np.ndarray:
+        whitening = Whitening(self, np.isfinite(residuals))
+        return np.where(whitening.present, whitening(np.nan_to_num(residuals)), np.nan)
+
+    def __str__(self) -> str:
+        parts = [self.scaling] * bool(self.scaling)
+        for axis, correlation, _ in self.correlations:
+            if correlation.decaying > _NOTABLE_SHARE:
+                along, unit = ("in time", "frames") if axis == 0 else (f"along {'xyz'[axis - 2]}", "sensor spacings")
+                parts.append(f"correlated {along} over {correlation.length:.2g} {unit}")
+            if correlation.common > _NOTABLE_SHARE:
+                parts.append("with an offset for each sensor" if axis == 0 else "with an offset for each frame")
+        count = 0 if self.outliers is None else int(self.outliers.sum())
+        left_out = [f"with {count:,} outlier{'s' * (count > 1)} left out"] * bool(count)
+        return ", ".join([*(dict.fromkeys(parts) or ["white"]), *left_out])
+
+
+class Whitening:
+    """W with W C Wᵀ = I on the values that are present, and zero on the others and on outliers.
+
+    It is exact without gaps, and with them if only one axis is correlated. Arrays may have further axes in front.
+    """
+
+    def __init__(self, noise: InstrumentNoise, present: np.ndarray, dtype: np.dtype | type = float) -> None:
+        self.present = present if noise.outliers is None else present & ~noise.outliers
+        self._weights = np.where(self.present, 1 / noise.deviations, 0).astype(dtype)
+        self._lines = [
+            LineWhitening(correlation.matrix(distances), self.present, axis - present.ndim)
+            for axis, correlation, distances in noise.correlations
+        ]
+
+    def __call__(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        """`scale` W values. It may overwrite them."""
+        values *= self._weights if scale == 1 else scale * self._weights
+        for line in self._lines:
+            values = line(values)
+        return values
+
+    def transposed(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        """`scale` Wᵀ values. It may overwrite them."""
+        for line in reversed(self._lines):
+            values = line(values * self.present, transposed=True)
+        values *= self._weights if scale == 1 else scale * self._weights
+        return values

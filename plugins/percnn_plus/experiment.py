@@ -1,0 +1,106 @@
+"""One run as it is assimilated, in reduced units, with all that is estimated from it only once."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bench_core import Fields, InstrumentNoise, Whitening, estimate_from_neighbours, estimate_noise_model
+from percnn_plus.sensors import ScatteredSensors
+
+NOISE_FLOOR = 3e-3
+"""The least noise assumed, as a share of a field's spread: clean data are still met by an inexact scheme."""
+_SAME_SIZE = 1.15
+"""Two estimates of the noise that differ by less than this factor lead to the same terms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`values` are what a rollout is compared with: (frame, field, *grid.shape), or as `sensors` describes."""
+
+    values: np.ndarray
+    noise: InstrumentNoise
+    smooth: Fields
+    """An estimate of the fields on a grid, without gaps. It gives scales and first guesses, and is never fitted."""
+    error: np.ndarray
+    """(field,): roughly how far `smooth` is off."""
+    spread: np.ndarray
+    """(field,): the standard deviations over all runs."""
+    zeros: np.ndarray
+    """(field,): the reduced values of a physical zero."""
+    refine: int = 1
+    """Points of the model's grid per spacing of `smooth`, at first."""
+    sensors: ScatteredSensors | None = None
+    stated: np.ndarray | None = None
+    """The uncertainties that came with the values."""
+    inputs: Fields | None = None
+    unseen: np.ndarray | None = None
+    """True at values that are held out."""
+    made: dict[Any, Any] = field(default_factory=dict)
+    """Priors and the like, which variants with other values or noise share."""
+
+    @cached_property
+    def assumed(self) -> InstrumentNoise:
+        """The noise that the cost function assumes."""
+        return self.noise.at_least(NOISE_FLOOR * self.spread)
+
+    @cached_property
+    def whitening(self) -> Whitening:
+        present = np.isfinite(self.values) if self.unseen is None else np.isfinite(self.values) & ~self.unseen
+        return Whitening(self.assumed, present, self.dtype)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """On a line, double precision costs little."""
+        return np.dtype(np.float64 if self.smooth.grid.ndim == 1 else np.float32)
+
+    @cached_property
+    def targets(self) -> np.ndarray:
+        """The values, with zeros in the gaps."""
+        return np.nan_to_num(self.values).astype(self.dtype)
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.whitening.present.sum())
+
+    @cached_property
+    def measurements(self) -> Fields:
+        """On the grid of `smooth`, with NaN where nothing is to be used. Nudging pulls towards them."""
+        if self.sensors:
+            return self.smooth
+        unused = self.noise.outliers if self.noise.outliers is not None else np.zeros((), bool)
+        if self.unseen is not None:  # Nudging goes on through held-out frames, or chaos could not be predicted.
+            unused = unused | self.unseen.all(axis=0)
+        return replace(self.smooth, values=np.where(unused, np.nan, self.values))
+
+    @cached_property
+    def rollouts(self) -> dict[Any, Any]:
+        return {}
+
+    def on(self, **changes: Any) -> "Experiment":
+        """The same measurements on a domain with another `boundary` or `mask`."""
+        smooth = replace(self.smooth, grid=replace(self.smooth.grid, **changes))
+        inputs = self.inputs and replace(self.inputs, grid=replace(self.inputs.grid, boundary=smooth.grid.boundary))
+        return replace(self, smooth=smooth, inputs=inputs, made={})
+
+    def renoised(self, predicted: np.ndarray) -> "Experiment":
+        """With the noise that the residuals of a prediction show. It is itself if that would change little."""
+        if self.sensors:
+            levels = predicted - self.zeros[:, None]
+            residuals = self.values - predicted
+            noise = estimate_from_neighbours(residuals, self.sensors.neighbours, self.smooth.t, levels, self.stated)
+        else:
+            noise = estimate_noise_model(replace(self.smooth, values=self.values), predicted, self.stated, self.zeros)
+        other = replace(self, noise=noise)
+        ratios = other.assumed.sizes() / self.assumed.sizes()
+        alike = self.noise.is_white and noise.is_white and noise.outliers is None and self.noise.outliers is None
+        return self if alike and np.abs(np.log(ratios)).max() < np.log(_SAME_SIZE) else other
+
+    def neighbour_products(self, residuals: np.ndarray) -> float:
+        """Σ r_i r_j over pairs of whitened residuals that are neighbours, in a direction in which the noise is white."""
+        if len(residuals) > 1 and not self.noise.in_time:
+            return float(np.sum(residuals[1:] * residuals[:-1], dtype=float))
+        if self.sensors:
+            return float(np.sum(residuals * residuals[..., self.sensors.neighbours], dtype=float))
+        return float(np.sum(residuals[..., 1:] * residuals[..., :-1], dtype=float))

@@ -1,0 +1,90 @@
+"""The search under one hypothesis, from a first guess to a winner that has been challenged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bench_core import Fields
+from percnn_plus.boundary_choice import choose_boundary
+from percnn_plus.challenge import Challenge, challenge, draw_on_reserve
+from percnn_plus.cost_function import Fit
+from percnn_plus.dense_model import fit_dense_model
+from percnn_plus.discretisation import first_accuracy
+from percnn_plus.first_guess import best_guess, first_guess
+from percnn_plus.forward_model import ForwardModel
+from percnn_plus.hypotheses import Hypothesis
+from percnn_plus.observed_data import ObservedData
+from percnn_plus.stated_model import stated_start
+from percnn_plus.support_search import SupportSearch
+from percnn_plus.zero_points import try_given_zero
+
+_FOLLOWS = 3
+"""Without its nudging, a rollout still shows the noise if its χ² is less than so many times as large."""
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    hypothesis: Hypothesis
+    search: SupportSearch
+    challenge: Challenge | None
+
+
+def dense_fit(
+    hypothesis: Hypothesis,
+    effort: float,
+    report: Callable[[Fit], None],
+    start: Fields | None = None,
+    data: ObservedData | None = None,
+) -> Fit:
+    """`start` is another method's estimate of the largest run, in reduced units, from whose first frame it begins."""
+    data, stated, context = data or hypothesis.data, hypothesis.problem.model, hypothesis.context
+    model = ForwardModel(data, first_accuracy(data), threads=context.threads)
+    z = np.concatenate([run.first_guess(None if index else start) for index, run in enumerate(model.runs)])
+    if stated:
+        found = stated_start(stated, hypothesis.scales, data, context.rng())
+        guess = best_guess(replace(model, stated=found.stated), z, found.guesses)
+    else:
+        guess = first_guess(model, z, hypothesis.space, hypothesis.weak)
+    report(guess)
+    return fit_dense_model(guess, hypothesis.space.library, effort, report)
+
+
+def identify(hypothesis: Hypothesis, dense: Fit, effort: float, report: Callable[[Fit], None]) -> Identification:
+    """Search the library, and then as far as the data ask for it the reserve and other boundaries."""
+    problem, log = hypothesis.problem, hypothesis.context.log
+
+    def searched(dense: Fit) -> SupportSearch:
+        search = SupportSearch(hypothesis.space, hypothesis.weak, problem.refine is None, effort, report)
+        search.run(dense)
+        if (renoised := _renoised(search.best)) is not None:
+            log(f"The residuals show noise that is {renoised.model.data.experiments[0].noise}.")
+            search.resume(renoised)
+        if draw_on_reserve(search):
+            search.resume(search.best)
+        return search
+
+    def afresh(data: ObservedData) -> SupportSearch:
+        log(
+            f"Searching again, with the boundary {data.smooth[0].grid.boundary}{' and obstacles' * bool(data.smooth[0].grid.mask)}."
+        )
+        return searched(dense_fit(hypothesis, effort, report, data=data))
+
+    first = searched(dense)
+    search = choose_boundary(first, afresh, problem.boundary_is_detected)
+    if search is not first and draw_on_reserve(search):
+        search.resume(search.best)
+    log("Challenging the best equation with terms from outside the library.")
+    beaten = challenge(search)
+    try_given_zero(search)
+    return Identification(hypothesis, search, beaten)
+
+
+def _renoised(fit: Fit) -> Fit | None:
+    """The fit under the noise that its residuals show. None if that is what it had, or if it needs its nudging."""
+    free, data = replace(fit, gain=0.0), fit.model.data
+    if not free.misfit < _FOLLOWS * fit.misfit or (prediction := free.run()) is None:
+        return None
+    pairs = zip(data.experiments, prediction.at_sensors(), strict=True)
+    other = data.with_experiments([experiment.renoised(predicted) for experiment, predicted in pairs])
+    return None if other is data else fit.under(data=other, noise_inflation=1.0).tempered()
