@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterable, Iterator
 
+from bench_core.datasets.definition import FileDataset
+from bench_core.equations.equation import left_side
 from bench_core.errors import InputError
 from bench_core.registry.catalogue import DISCOVERERS, PAPER_DATASETS, Registry
 from bench_core.spec.method import Method
@@ -23,6 +25,11 @@ def list_command() -> None:
             for line in _method_lines(method)
         ],
         "Datasets (* runs by default)": _aligned(_dataset_row(registry, name) for name in registry.datasets),
+        **{
+            f"Datasets of the suite `{suite}`": _aligned(_dataset_row(registry, name) for name in names)
+            for suite, names in registry.suites.items()
+            if suite != "paper"
+        },
         "Studies (run one with `study NAME`)": _aligned((study.name, study.summary) for study in STUDIES.values()),
         "Metrics from plugins": list(registry.metrics),
         "Plugins that could not load": [f"{failure.plugin}: {failure.cause}" for failure in registry.failures],
@@ -47,6 +54,11 @@ def _dataset_row(registry: Registry, name: str) -> tuple[str, str]:
         dataset = registry.dataset(name)
     except InputError as error:
         return name, f"unusable: {error}"
+    if isinstance(dataset, FileDataset):
+        return name, f"{dataset.truth}. From {dataset.source}" + f" Licence: {dataset.licence}." * bool(dataset.licence)
+    if dataset.ranges:
+        sides = (f"{left_side(field, dataset.truth.time_order)} = {side}" for field, side in dataset.equation.items())
+        return name, "; ".join(sides)
     return f"{name} *" if name in PAPER_DATASETS else name, str(dataset.truth)
 
 

@@ -4,13 +4,15 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast, get_args
 
 from pydantic import ValidationError
 
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import Dataset, FileDataset
+from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry, canonical, find_name
+from bench_core.registry.catalogue import Registry, canonical, find_name, split_noise_kind
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
 
@@ -32,9 +34,27 @@ def parse_methods(text: str, registry: Registry) -> list[Method]:
     return list({method.name: method for method in methods}.values())
 
 
-def parse_datasets(text: str, registry: Registry) -> dict[str, Dataset]:
-    """The datasets, by the name or path that finds each. `all` stands for every installed one."""
-    return {name: registry.dataset(name) for name in _expand(split(text, "--datasets"), list(registry.datasets))}
+def parse_datasets(
+    text: str, registry: Registry, noise_kind: str | None = None, data: Path | None = None
+) -> dict[str, Dataset | FileDataset]:
+    """The datasets, by the name or path that finds each. `data` holds the files that would otherwise be downloaded.
+
+    A suite stands for its datasets, and `all` for every installed one outside `wide` and `public`.
+    """
+    if noise_kind is not None and canonical(noise_kind) not in get_args(NoiseKind):
+        raise InputError(f"unknown kind of noise {noise_kind!r}; the choices are {', '.join(get_args(NoiseKind))}")
+    if data and not data.expanduser().is_dir():
+        raise InputError(f"--data: {data} is no folder")
+    found = {}
+    for item in _expand(split(text, "--datasets"), list(registry.datasets)):
+        plain, kind = split_noise_kind(item)
+        kind, is_suite = kind or noise_kind, not find_name(plain, registry.datasets)
+        for name in registry.suites.get(canonical(plain), [plain]) if is_suite else [plain]:
+            dataset = registry.dataset(f"{name}@{canonical(kind)}" if kind else name)
+            if data and isinstance(dataset, FileDataset):
+                dataset = dataset.model_copy(update={"folder": data.expanduser().absolute()})
+            found[name + f"@{dataset.noise_kind}" * bool(split_noise_kind(dataset.name)[1])] = dataset
+    return found
 
 
 def parse_noise(text: str) -> list[float]:

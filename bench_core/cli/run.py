@@ -7,14 +7,16 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 from typer import Option
 
 from bench_core.cli import options
+from bench_core.datasets.definition import Dataset, FileDataset
+from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import PAPER_DATASETS, Registry, find_name
+from bench_core.registry.catalogue import Registry, find_name
 from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
@@ -22,12 +24,12 @@ from bench_core.runner.connection import certificates
 from bench_core.runner.staleness import stale_records
 from bench_core.store import Record, Store
 
-_DATASETS = ",".join(PAPER_DATASETS)
+_DATASETS = "Datasets, paths of TOML files, the suites `paper`, `wide` and `public`, or `all`."
 
 
 def run(
     methods: Annotated[str, Option(metavar="NAMES", help="Methods, `A+B` pairs, or `all`.")] = "all",
-    datasets: Annotated[str, Option(metavar="NAMES", help="Datasets, paths of TOML files, or `all`.")] = _DATASETS,
+    datasets: Annotated[str, Option(metavar="NAMES", help=_DATASETS)] = "paper",
     noise: Annotated[str, Option(metavar="LEVELS", help="Noise levels in percent.")] = "0,5,10,20,30",
     seeds: Annotated[str, Option(metavar="NUMBERS", help="Seeds of the noise and of the methods.")] = "0",
     budget: Annotated[str, Option(metavar="NAME", help="quick, standard or paper.")] = "standard",
@@ -50,6 +52,12 @@ def run(
     ] = None,
     tls_cert: Annotated[Path | None, Option(metavar="PEM", help="For a tls:// scheduler: your certificate.")] = None,
     tls_key: Annotated[Path | None, Option(metavar="PEM", help="Its key, unless --tls-cert holds that too.")] = None,
+    noise_kind: Annotated[
+        str | None, Option(metavar="KIND", help=f"{', '.join(get_args(NoiseKind))}. The first by default.")
+    ] = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder that holds the public files, so that nothing is downloaded.")
+    ] = None,
 ) -> None:
     """Run methods on datasets, and print the tables.
 
@@ -64,10 +72,14 @@ def run(
         certificates(scheduler, tls_ca_file, tls_cert, tls_key),
     ):
         registry = Registry.load()
-        cells = _cells(registry, methods, datasets, noise, seeds, budget, settings or [])
+        sources = options.parse_datasets(datasets, registry, noise_kind, data)
+        cells = _cells(registry, methods, sources, noise, seeds, budget, settings or [])
         for failure in registry.failures:
             print(f"warning: plugin {failure.plugin} did not load: {failure.cause}")
         _warn_of_stray_settings(registry, cells)
+        for own in sources.values():
+            if isinstance(own, FileDataset) and own.source:
+                print(f"{own.name}: data from {own.source}" + f" Licence: {own.licence}." * bool(own.licence))
         try:
             records = run_cells(
                 cells,
@@ -101,14 +113,19 @@ def run(
 
 
 def _cells(
-    registry: Registry, methods: str, datasets: str, noise: str, seeds: str, budget: str, assignments: Sequence[str]
+    registry: Registry,
+    methods: str,
+    sources: dict[str, Dataset | FileDataset],
+    noise: str,
+    seeds: str,
+    budget: str,
+    assignments: Sequence[str],
 ) -> list[Cell]:
     chosen = options.parse_methods(methods, registry)
     settings = options.parse_settings(assignments, chosen)
-    sources = options.parse_datasets(datasets, registry)
     effort = options.parse_budget(budget)
     cells: dict[tuple[object, ...], Cell] = {}
-    installed = {source: find_name(source, registry.datasets) for source in sources}
+    installed = {source: registry.installed_name(source) for source in sources}
     places = {source: installed[source] or str(Path(source).expanduser().absolute()) for source in sources}
     for method, source, level, seed in product(chosen, sources, options.parse_noise(noise), options.parse_seeds(seeds)):
         cell = Cell(method, sources[source], level, seed, effort, settings_for(method, settings), source=places[source])

@@ -3,11 +3,13 @@
 import ast
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from bench_core.domain.boundaries import Fixed, Periodic, Sides
 from bench_core.domain.grid import Grid
 from bench_core.equations.factors import FUNCTIONS
 from bench_core.equations.parsing import syntax_tree
@@ -31,30 +33,58 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 def initial_state(
     formulas: Sequence[str], grid: Grid, parameters: Mapping[str, float], seed: int = 0, modes: int = 4
 ) -> np.ndarray:
-    """One formula per field, evaluated on the grid. `seed` and `modes` fix the random fields W1, W2, ..."""
-    names: dict[str, Any] = {"pi": np.pi}
-    names.update(zip(grid.axes, np.meshgrid(*grid.coordinates, indexing="ij"), strict=False))
-    names.update(zip("ijk", np.indices(grid.shape, float), strict=False))
-    if grid.ndim == 2:
-        names.update(r=np.hypot(names["x"], names["y"]), theta=np.arctan2(names["y"], names["x"]))
-    rng = np.random.default_rng(seed)
+    """One formula per field, evaluated on the grid. `seed` and `modes` fix the random fields W1, S1, W2, ..."""
+    names: dict[str, Any] = {}
+    rng, other = np.random.default_rng(seed), np.random.default_rng([seed, 3])
     for number in range(1, len(formulas) + 1):
         names[f"W{number}"] = _random_modes(grid, modes, rng)
         names[f"offset{number}"] = rng.uniform(-1, 1)
-    names.update(parameters)
+        if any(f"S{number}" in formula for formula in formulas):
+            names[f"S{number}"] = _standing_waves(grid, modes, other)
+    return np.array([formula_on_grid(formula, grid, names | dict(parameters)) for formula in formulas])
 
-    state = np.empty((len(formulas), *grid.shape))
-    for index, formula in enumerate(formulas):
-        try:
-            with np.errstate(all="ignore"):
-                state[index] = _evaluate(syntax_tree(formula, [*filter(str.isidentifier, names)]), names)
-        except InputError:
-            raise
-        except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
-            raise InputError(f"cannot read the formula {formula!r}") from error
-        if not np.isfinite(state[index]).all():
-            raise InputError(f"the formula {formula!r} is not finite everywhere")
-    return state
+
+def formula_on_grid(formula: str, grid: Grid, further: Mapping[str, Any] | None = None) -> np.ndarray:
+    """As (*grid.shape). It may use the coordinates, the grid's indices and the `further` names."""
+    names: dict[str, Any] = {"pi": np.pi}
+    names.update(zip(grid.axes, np.ix_(*grid.coordinates), strict=False))
+    names.update(zip("ijk", np.indices(grid.shape, float, sparse=True), strict=False))
+    if grid.ndim == 2:
+        names.update(r=np.hypot(names["x"], names["y"]), theta=np.arctan2(names["y"], names["x"]))
+    names.update(further or {})
+    values = np.empty(grid.shape)
+    try:
+        with np.errstate(all="ignore"):
+            values[...] = _evaluate(syntax_tree(formula, [*filter(str.isidentifier, names)]), names)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
+        raise InputError(f"cannot read the formula {formula!r}") from error
+    if not np.isfinite(values).all():
+        raise InputError(f"the formula {formula!r} is not finite everywhere")
+    return values
+
+
+def _standing_waves(grid: Grid, modes: int, rng: np.random.Generator) -> np.ndarray:
+    """A random sum of the waves that suit each axis's boundary, down to a wavelength of the axis over `modes`.
+
+    The weights are standard normal, and a constant is left out. Its peak is about 1, and it is the same function on any grid over the domain.
+    """
+
+    def waves(s: np.ndarray, sides: Sides) -> np.ndarray:
+        count = np.arange(2 * modes + 1)[:, None]
+        if isinstance(sides[0], Periodic):
+            return np.asarray(np.cos(2 * np.pi * ((count + 1) // 2 * s - count % 2 / 4)))
+        lower, upper = (isinstance(side, Fixed) for side in sides)
+        return np.asarray((np.sin if lower else np.cos)(np.pi * (count + (lower + upper) / 2) * s))
+
+    def total(points: Sequence[np.ndarray]) -> np.ndarray:
+        return reduce(lambda sums, own: np.tensordot(sums, own, (0, 0)), map(waves, points, grid.sides), weights)
+
+    weights = rng.normal(size=(2 * modes + 1,) * grid.ndim)
+    weights.flat[0] *= any(isinstance(side, Fixed) for sides in grid.sides for side in sides) or not modes
+    peak = np.abs(total([np.linspace(0, 1, 8 * modes + 2)] * grid.ndim)).max()
+    return np.asarray(total([np.arange(n) / m for n, m in zip(grid.shape, grid.intervals, strict=True)]) / peak)
 
 
 def _random_modes(grid: Grid, modes: int, rng: np.random.Generator) -> np.ndarray:

@@ -18,8 +18,6 @@ from bench_core.provenance.digests import digest
 from bench_core.provenance.modules import SCRIPT, locate
 from bench_core.provenance.reach import defining_modules, reach
 
-_SOLVER = "bench_core.solvers.runge_kutta"
-
 
 class InitialValueProblem(NamedTuple):
     """The arguments of `solve`. They count by their values, so it does not matter what text or code has built them."""
@@ -30,16 +28,17 @@ class InitialValueProblem(NamedTuple):
     step: float
     steps: int
     dropped: int
+    inputs: Fields | None = None
 
 
 def cached_solution(problem: InitialValueProblem, solve: Callable[..., Fields]) -> Fields:
     """A damaged or unwritable cache only costs time."""
     classes: set[type] = set()
     values = [_spelled_out(argument, classes) for argument in problem]
-    modules = defining_modules(classes)
+    modules = defining_modules(classes) | {solve.__module__}
     if SCRIPT in modules or not all(map(locate, modules)):  # No other process can tell what such a class does.
         return solve(*problem)
-    key = digest([values, _code(modules)])
+    key = digest([values, solve.__name__, _code(modules)])
     path = cache_dir("solutions") / f"{key}.npz"
     with suppress(Exception), path.open("rb") as stream:  # Damage can make numpy and zipfile raise nearly anything.
         stored = np.load(stream)
@@ -62,7 +61,7 @@ def _fits(solution: Fields, problem: InitialValueProblem) -> bool:
 @cache
 def _code(modules: frozenset[str]) -> str:
     """Kept for the life of the process, which goes on running the solver that it has imported."""
-    return reach(modules | {_SOLVER}).digest
+    return reach(modules).digest
 
 
 def _spelled_out(value: Any, classes: set[type]) -> Any:

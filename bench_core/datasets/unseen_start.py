@@ -5,11 +5,11 @@ from itertools import islice
 import numpy as np
 
 from bench_core.datasets.definition import Dataset
-from bench_core.datasets.solution_cache import InitialValueProblem, cached_solution
+from bench_core.datasets.solving import driving_inputs, solved
 from bench_core.domain.fields import Fields
 from bench_core.domain.grid import Grid
 from bench_core.observations.operators import AtPoints
-from bench_core.solvers.runge_kutta import march, solve
+from bench_core.solvers.runge_kutta import march
 from bench_core.solvers.system import FirstOrderSystem
 
 _STRAIN = 0.25
@@ -24,12 +24,15 @@ def unseen_start(dataset: Dataset) -> np.ndarray:
     A new random draw would serve only datasets that have one, and added noise would break positivity. A deformation
     keeps the range of the values and those on the walls, while every gradient and neighbourhood changes.
     """
-    system, grid, time = FirstOrderSystem(dataset.truth, dataset.grid), dataset.grid, dataset.time
+    grid, time = dataset.grid, dataset.time
+    system = FirstOrderSystem(dataset.truth, grid, driving_inputs(dataset))
     if len(system.rows) == len(dataset.fields):  # A stored solution holds no velocities.
-        settling = InitialValueProblem(dataset.truth, grid, dataset.initial_state(), time.step, 0, time.dropped)
-        first = np.nan_to_num(cached_solution(settling, solve).values[0])
-    else:
+        first = solved(dataset, dataset.initial_state(), 0, time.dropped).values[0]
+        first = np.where(grid.inside, first, dataset.initial_state())
+    elif time.solver == "rk4":
         first = next(islice(march(system, dataset.initial_state(), time.step, -time.dropped), time.dropped, None))
+    else:
+        first = dataset.initial_state()
     state = Fields(np.zeros(1), grid, tuple(map(str, system.rows)), first[None])
     places = _deformed(grid).reshape(grid.ndim, -1).T
     return AtPoints(np.zeros(len(places)), places)(state).T.reshape(first.shape)

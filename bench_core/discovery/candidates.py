@@ -118,17 +118,16 @@ def _libraries(
     fields = names.fields
     operators = None if question.derivatives is None else _operators(question.derivatives, names.ndim)
     base = Library.build(fields, names.ndim, question.degree, operators)
-    driven = [Term.product([Input(q), *map(Derivative, by)], fields) for q in names.inputs for by in [(), *zip(fields)]]
-    library = base.including(dict.fromkeys(fields, driven))
+    library = base.including(base.input_terms(names.inputs).terms)
     for more in (base.velocity_terms([field for field in fields if orders.get(field) == 2]).terms, *further):
         library = library.including(more)
-    reserve = base.derivative_products().including(base.velocity_terms([f for f in fields if f not in orders]).terms)
+    reserve = base.reserve([field for field in fields if field not in orders], library)
     excluded = _by_field(question.exclude, names, "--exclude")
     for term in (term for own in excluded.values() for term in own):
         if term not in library.all_terms and term not in reserve.all_terms:
             raise InputError(f"--exclude names {term}, which is no candidate")
     kept = {field: tuple(term for term in library[field] if term not in excluded[field]) for field in fields}
-    spare = {f: tuple(term for term in reserve[f] if term not in (*excluded[f], *kept[f])) for f in fields}
+    spare = {f: tuple(term for term in reserve[f] if term not in excluded[f]) for f in fields}
     return Library(kept), Library(spare)
 
 

@@ -1,6 +1,6 @@
 """Fields sampled in time and space: measurements, solutions and reconstructions alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,10 +42,26 @@ class Fields:
         """These fields at other times and points: exact where they coincide, by cubic splines elsewhere."""
         if grid.ndim != self.grid.ndim:
             raise InputError(f"fields in {self.grid.ndim}D cannot be resampled on a grid in {grid.ndim}D")
+        if self.has_gaps and not (
+            _are_among(t, self.t) and all(map(_are_among, grid.coordinates, self.grid.coordinates))
+        ):
+            return self._resampled_around_gaps(t, grid)
         values = _resample(self.values, 0, self.t, t, periodic=False)
         for axis, (old, new) in enumerate(zip(self.grid.coordinates, grid.coordinates, strict=True)):
             values = _resample(values, 2 + axis, old, new, self.grid.periodic_axes[axis])
         return Fields(t, grid, self.names, values)
+
+    def _resampled_around_gaps(self, t: np.ndarray, grid: Grid) -> "Fields":
+        """A gap is filled with its nearest value first. What lies nearer to a gap than to a value is a gap again."""
+        from scipy.ndimage import distance_transform_edt
+
+        gaps, apart = np.isnan(self.values), (1, 1e9, *[1] * grid.ndim)
+        nearest = distance_transform_edt(gaps, apart, return_distances=False, return_indices=True)
+        filled, share = (
+            replace(self, values=own).resampled(t, grid)
+            for own in (np.nan_to_num(self.values[tuple(nearest)]), gaps.astype(float))
+        )
+        return replace(filled, values=np.where(share.values > 0.5, np.nan, filled.values))
 
     def middle_plane(self) -> "Fields":
         """The cut along x and y through the middle of every further axis. In one or two dimensions, these fields."""
@@ -58,13 +74,16 @@ class Fields:
         return Fields(self.t, plane, self.names, self.values[cut])
 
 
+def _are_among(new: np.ndarray, old: np.ndarray) -> bool:
+    nearest = old[np.searchsorted((old[1:] + old[:-1]) / 2, new)]
+    return len(old) == 1 or bool(np.abs(nearest - new).max() <= 1e-6 * np.diff(old).min())
+
+
 def _resample(values: np.ndarray, axis: int, old: np.ndarray, new: np.ndarray, periodic: bool) -> np.ndarray:
     if len(old) == 1:
         return values.take(np.zeros(len(new), int), axis)
-    tolerance = 1e-6 * np.diff(old).min()
-    nearest = np.searchsorted(old, new - tolerance).clip(max=len(old) - 1)
-    if np.abs(old[nearest] - new).max() <= tolerance:
-        return values.take(nearest, axis)
+    if _are_among(new, old):
+        return values.take(np.searchsorted((old[1:] + old[:-1]) / 2, new), axis)
 
     from scipy.interpolate import CubicSpline
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
-from bench_core.equations.factors import Derivative
+from bench_core.equations.factors import Derivative, Input
 from bench_core.equations.parsing import spatial_operator
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
@@ -70,6 +70,17 @@ class Library:
             pairs = [(term, name) for name in second_order for term in [Term(), *plain * (name == field)]]
             terms[field] = tuple(Term.product([*term.factors, Derivative(name, "t")], fields) for term, name in pairs)
         return Library(terms)
+
+    def input_terms(self, inputs: Sequence[str]) -> "Library":
+        """Each input, alone and times each field."""
+        fields = list(self.terms)
+        terms = (Term.product([Input(q), *map(Derivative, by)], fields) for q in inputs for by in [(), *zip(fields)])
+        return Library(dict.fromkeys(fields, tuple(terms)))
+
+    def reserve(self, undecided: Sequence[str], taken: "Library") -> "Library":
+        """What a search may widen to: the products of derivatives, and the velocities of fields of `undecided` order."""
+        further = self.derivative_products().including(self.velocity_terms(undecided).terms)
+        return Library({f: tuple(term for term in own if term not in taken[f]) for f, own in further.terms.items()})
 
     def including(self, extra: Mapping[str, Iterable[Term]]) -> "Library":
         """This library with further terms for some fields. One that it has already takes the new spelling, if any."""

@@ -8,11 +8,12 @@ from itertools import islice
 import numpy as np
 
 from bench_core.datasets.definition import Dataset
-from bench_core.datasets.solution_cache import InitialValueProblem, cached_solution
+from bench_core.datasets.solving import driving_inputs, solved
 from bench_core.datasets.unseen_start import unseen_start
 from bench_core.equations.equation import Equation
-from bench_core.solvers.control import BlowUp
-from bench_core.solvers.runge_kutta import march, solve
+from bench_core.solvers.adaptive import solve_adaptively
+from bench_core.solvers.control import BlowUp, OverTime
+from bench_core.solvers.runge_kutta import march
 from bench_core.solvers.system import FirstOrderSystem
 
 _SUBSTEPS = (1, 4)
@@ -21,6 +22,9 @@ _SECONDS = 15.0
 """Of processor time, for one equation."""
 _GROWTH = 1e3
 """A forecast that is this many times the largest true value has blown up, though it may still be finite."""
+_TOLERANCE = 1e-5
+"""Of one step of the adaptive solver. It leaves the true equation a forecast error of about that size."""
+_TOO_COSTLY = "the equation is too costly to solve within the time limit"
 
 
 class NoForecast(Exception):
@@ -47,9 +51,8 @@ def forecast_error(found: Equation, dataset: Dataset, seconds: float = _SECONDS)
 
 def _true_frames(dataset: Dataset, start: np.ndarray) -> np.ndarray:
     """Every cell of a dataset needs them, so they are cached if the dataset's own step will do."""
-    problem = InitialValueProblem(dataset.truth, dataset.grid, start, dataset.time.step, dataset.time.recorded, 0)
     with suppress(BlowUp):
-        return cached_solution(problem, solve).values[:: dataset.sampling.time].copy()
+        return np.nan_to_num(solved(dataset, start, dataset.time.recorded, 0).values[:: dataset.sampling.time])
     return _frames(dataset.truth, dataset, start, _SUBSTEPS[1:], math.inf, math.inf)
 
 
@@ -57,9 +60,17 @@ def _frames(
     equation: Equation, dataset: Dataset, start: np.ndarray, substeps: tuple[int, ...], ceiling: float, deadline: float
 ) -> np.ndarray:
     """The fields (frame, field, *shape) at the first of the `substeps` that does not blow up."""
-    system, (parts, *finer) = FirstOrderSystem(equation, dataset.grid), substeps
-    given = dict(zip(FirstOrderSystem(dataset.truth, dataset.grid).rows, start, strict=True))
+    inputs = driving_inputs(dataset)
+    system, (parts, *finer) = FirstOrderSystem(equation, dataset.grid, inputs), substeps
+    given = dict(zip(FirstOrderSystem(dataset.truth, dataset.grid, inputs).rows, start, strict=True))
     initial = np.array([given.get(row, np.zeros(dataset.grid.shape)) for row in system.rows])
+    if dataset.time.solver == "adaptive":
+        timing, limits = (dataset.time.step, dataset.time.recorded), {"tolerance": _TOLERANCE, "deadline": deadline}
+        try:
+            forecast = solve_adaptively(equation, dataset.grid, initial, *timing, 0, inputs, **limits)
+        except OverTime as error:
+            raise NoForecast(_TOO_COSTLY) from error
+        return np.nan_to_num(forecast.values[:: dataset.sampling.time])
     states = march(system, initial, dataset.time.step / parts)
     frames = []
     try:
@@ -68,7 +79,7 @@ def _frames(
             if np.abs(frames[-1]).max() > ceiling:
                 raise BlowUp("the forecast outgrows the truth")
             if time.process_time() > deadline:
-                raise NoForecast("the equation is too costly to solve within the time limit")
+                raise NoForecast(_TOO_COSTLY)
     except BlowUp as blow_up:
         if not finer:
             raise

@@ -34,9 +34,9 @@ def worst_term(found: Equation, truth: Equation) -> float:
 def field_error(estimate: Fields, clean_at_sensors: Fields) -> float:
     """The relative ℓ2 error of an estimate, on whatever grid, at the sensors' points and times."""
     clean = clean_at_sensors
-    sampled = estimate.resampled(clean.t, clean.grid)
-    error = np.stack([sampled[name] - clean[name] for name in clean.names])
-    return float(np.linalg.norm(error) / np.linalg.norm(clean.values))
+    sampled, known = estimate.resampled(clean.t, clean.grid), np.isfinite(clean.values)
+    error = np.nan_to_num(np.stack([sampled[name] for name in clean.names], axis=1)[known] - clean.values[known])
+    return float(np.linalg.norm(error) / np.linalg.norm(clean.values[known]))
 
 
 def _keyed(equation: Equation) -> dict[tuple[str, int, Term], float]:

@@ -6,9 +6,10 @@ from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
-from bench_core.datasets.definition import Dataset, load_dataset
+from bench_core.datasets.definition import Dataset, FileDataset, load_dataset
+from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
 from bench_core.paths import shipped
 from bench_core.registry.loading import DISTRIBUTION, ENTRY_POINT_GROUP, Unfit, offers, try_elsewhere
@@ -18,6 +19,8 @@ from bench_core.spec.stridge import Stridge
 from bench_core.spec.subsets import Subsets
 
 PAPER_DATASETS = ("burgers", "lambda-omega", "gray-scott")
+SUITES = ("paper", "wide", "public")
+"""The datasets of the later ones lie in a folder of that name, and are called by both, as `wide-kdv` is."""
 BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
 """These names stay reserved even when their plugin cannot load, since published figures are attached to them."""
 DISCOVERERS = {
@@ -43,6 +46,12 @@ def find_name(name: str, names: Iterable[str]) -> str | None:
     return next((known for known in names if canonical(known).replace("-", "") == wanted), None)
 
 
+def split_noise_kind(name: str) -> tuple[str, str | None]:
+    """A dataset's name without its kind of noise, and that kind if it has one."""
+    plain, _, kind = name.rpartition("@")
+    return (plain, kind) if plain and kind in get_args(NoiseKind) else (name, None)
+
+
 @dataclass(frozen=True)
 class PluginFailure:
     """A plugin that was left out, wholly or in part."""
@@ -59,12 +68,18 @@ class Registry:
     datasets: dict[str, Path] = field(default_factory=dict)
     metrics: dict[str, Metric] = field(default_factory=dict)
     failures: list[PluginFailure] = field(default_factory=list)
+    suites: dict[str, dict[str, Path]] = field(default_factory=dict)
+    """Their datasets by name. Only those of the paper are among `datasets` too."""
 
     @classmethod
     def load(cls) -> Self:
         """The shipped datasets and every installed plugin, the built-in ones first. No plugin can make this fail."""
         files = {path.stem: path for path in sorted(shipped("datasets").glob("*.toml"))}
         registry = cls(datasets={name: files[name] for name in PAPER_DATASETS} | files)
+        registry.suites["paper"] = {name: files[name] for name in PAPER_DATASETS}
+        for suite in SUITES[1:]:
+            paths = sorted(shipped(f"datasets/{suite}").glob("*.toml"))
+            registry.suites[suite] = {f"{suite}-{path.stem}": path for path in paths}
         for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda e: (not _built_in(e), e.name, e.value)):
             registry._add_plugin(entry)
         return registry
@@ -84,18 +99,33 @@ class Registry:
             notes={**b.notes, **a.notes},
         )
 
-    def dataset(self, name: str | Path) -> Dataset:
-        """A dataset by name, or by the path of its TOML file."""
-        if known := find_name(str(name), self.datasets):
-            return load_dataset(self.datasets[known]).model_copy(update={"name": known})
-        if Path(name).suffix.lower() == ".toml" or Path(name).is_file():
-            return self._named_apart(load_dataset(Path(name).expanduser()))
-        raise self._unknown("dataset", str(name), [*self.datasets, "or the path of a TOML file"])
+    def dataset(self, name: str | Path) -> Dataset | FileDataset:
+        """A dataset by name, or by the path of its TOML file. `NAME@KIND` gives it another kind of noise."""
+        plain, kind = split_noise_kind(str(name))
+        if known := find_name(plain, self._installed):
+            found = load_dataset(self._installed[known]).model_copy(update={"name": known})
+        elif Path(plain).suffix.lower() == ".toml" or Path(plain).is_file():
+            found = self._named_apart(load_dataset(Path(plain).expanduser()))
+        else:
+            choices = [*self.datasets, "those that `list` shows for the suites", "or the path of a TOML file"]
+            raise self._unknown("dataset", str(name), choices)
+        if kind in (None, found.noise_kind):
+            return found
+        return found.model_copy(update={"name": f"{found.name}@{kind}", "noise_kind": kind})
 
-    def _named_apart(self, own: Dataset) -> Dataset:
+    def installed_name(self, name: str) -> str | None:
+        """The usual spelling of an installed dataset's name, with its kind of noise. None for any other."""
+        plain, kind = split_noise_kind(name)
+        return (known := find_name(plain, self._installed)) and known + f"@{kind}" * bool(kind)
+
+    @property
+    def _installed(self) -> dict[str, Path]:
+        return self.datasets | {name: path for suite in self.suites.values() for name, path in suite.items()}
+
+    def _named_apart(self, own: Dataset | FileDataset) -> Dataset | FileDataset:
         """Only a true copy shares an installed dataset's name, and with it the published figures and stored cells."""
         name, labels = own.name, {"name", "title"}
-        while known := find_name(name, self.datasets):
+        while known := find_name(name, self._installed):
             with suppress(InputError):  # An unusable file is no original.
                 original = self.dataset(known)
                 if original.model_dump_json(exclude=labels) == own.model_dump_json(exclude=labels):

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.errors import InputError
 from bench_core.registry.catalogue import find_name
 from bench_core.runner import fingerprint
@@ -26,7 +26,7 @@ class Cell:
 
     method: Method
     """As registered. The budget, the dataset's settings and `settings` are applied to it, in that order."""
-    dataset: Dataset
+    dataset: Dataset | FileDataset
     noise: float = 0.0
     """In percent."""
     seed: int = 0
@@ -105,7 +105,7 @@ class Cell:
 
     def blank_record(self) -> Record:
         """The record that a result or a cause of failure is filled into."""
-        truth = self.dataset.truth
+        truth = self.dataset.at_seed(self.seed).truth
         return Record(
             **self.description(), status="failed", truth=truth.to_dict(), true_time_order={**truth.time_order}
         )
@@ -114,6 +114,8 @@ class Cell:
         """The `run` command for this cell alone, given the dataset's name or path."""
         words = ["python", "-m", "bench_core", "run", "--methods", self.method.name, "--datasets", dataset]
         words += ["--noise", repr(self.noise).removesuffix(".0"), "--seeds", str(self.seed), "--budget", self.budget]
+        if isinstance(self.dataset, FileDataset) and self.dataset.folder:
+            words += ["--data", "DIR"]
         for name, value in self.settings.items():
             text = value if isinstance(value, str) else as_json(value)
             words += ["--set", f"{self.method.name}.{name}={text}"]

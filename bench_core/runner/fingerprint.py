@@ -4,8 +4,9 @@ import json
 import re
 from dataclasses import fields
 from functools import cache
+from typing import Any
 
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import System
 from bench_core.provenance import reach
 from bench_core.provenance.digests import digest
 from bench_core.provenance.modules import CORE, SCRIPT, top
@@ -24,9 +25,11 @@ def of_cell(key: Key, dataset: str, settings: str, parts: str, code: str) -> str
     return digest(repr((key.noise, key.seed, key.budget, dataset, settings, parts, code)).encode())
 
 
-def of_dataset(dataset: Dataset) -> str:
+def of_dataset(dataset: System) -> str:
     """Names, other methods' settings and the layout of the file do not count. The order of the fields does."""
-    text = dataset.model_dump_json(exclude={"name", "title", "settings"}, serialize_as_any=True)
+    labels = dict.fromkeys(["name", "title", "source", "licence", "settings", "folder"], True)
+    left_out: Any = labels | {"files": {"__all__": {"path", "url"}}}
+    text = dataset.model_dump_json(exclude=left_out, exclude_defaults=True, serialize_as_any=True)
     return _of_definition(text, (type(dataset), *map(type, vars(dataset).values())))
 
 
@@ -75,9 +78,9 @@ def _classes(method: Method) -> tuple[type, ...]:
 @cache
 def _of_definition(text: str, classes: tuple[type, ...]) -> str:
     entries = json.loads(text)
-    for section in ("equation", "initial"):
+    for section in entries.keys() & {"equation", "initial", "inputs"}:
         entries[section] = {name: _AROUND_SIGNS.sub(r"\1", side.strip()) for name, side in entries[section].items()}
-    subclasses = tuple(kind for kind in classes if top(kind.__module__) not in (CORE, "builtins"))
+    subclasses = tuple(kind for kind in classes if top(kind.__module__) not in (CORE, "builtins", "pathlib"))
     code = subclasses and [_names(subclasses), reach.reach(reach.defining_modules(subclasses)).digest]
     return digest([list(entries["equation"]), entries, code])
 

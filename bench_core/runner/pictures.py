@@ -30,12 +30,13 @@ def reconstruction_picture(estimate: Fields, sensors: Fields, grid: Grid) -> np.
 def compacted(pictures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """In half precision where its rounding would show neither in a field nor in the reconstruction's error."""
     truth = pictures["truth"]
-    visible = np.ptp(truth, axis=(0, 2, 3)) / 500
+    visible = (np.nanmax(truth, axis=(0, 2, 3)) - np.nanmin(truth, axis=(0, 2, 3))) / 500
     if "reconstruction" in pictures:
-        visible = np.minimum(visible, np.abs(pictures["reconstruction"] - truth).mean(axis=(0, 2, 3)) / 5)
+        error = np.nan_to_num(np.abs(pictures["reconstruction"] - truth))
+        visible = np.minimum(visible, error.mean(axis=(0, 2, 3)) / 5)
     with np.errstate(over="ignore"):
         halved = {name: values.astype(np.float16) for name, values in pictures.items() if values.ndim == 4}
-    rounding = np.max([np.abs(halved[name] - pictures[name]).max(axis=(0, 2, 3)) for name in halved], axis=0)
+    rounding = np.max([np.nan_to_num(np.abs(halved[name] - pictures[name])).max((0, 2, 3)) for name in halved], 0)
     return pictures | halved if (rounding <= visible).all() else pictures
 
 

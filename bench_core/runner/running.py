@@ -4,10 +4,12 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
-from bench_core.datasets.generation import clean_solution
+from bench_core.datasets.definition import Dataset
+from bench_core.datasets.fetching import locate
+from bench_core.datasets.solving import clean_solution
 from bench_core.errors import InputError
 from bench_core.files import is_writable
 from bench_core.paths import cache_dir
@@ -114,8 +116,14 @@ def _empty_cache() -> Iterator[None]:
 
 def _solve_datasets(cells: Sequence[Cell]) -> None:
     """Fill the cache, so that no cell's time includes the solver's and an unsolvable dataset is refused at once."""
-    for dataset in {cell.dataset.name: cell.dataset for cell in cells}.values():
+    for (_, seed), dataset in {(cell.dataset.name, cell.seed): cell.dataset for cell in cells}.items():
+        if not isinstance(dataset, Dataset):
+            with suppress(InputError):  # Each of its cells will say what is missing, and the others go on.
+                for file in dataset.files:
+                    locate(file, dataset.folder)
+            continue
         try:
-            clean_solution(dataset)
+            for run in range(dataset.sampling.runs):
+                clean_solution(dataset.at_seed(seed), run)
         except MemoryError as error:
             raise InputError(f"dataset {dataset.name}: too large for the memory; use fewer points or steps") from error

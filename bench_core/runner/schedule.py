@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from statistics import fmean
 
+from bench_core.datasets.definition import Dataset
 from bench_core.runner.cell import Cell
 from bench_core.runner.machine import matrix_rate
 from bench_core.store.record import Key, Record
@@ -65,7 +66,7 @@ class Schedule:
 
     def _rank(self, cell: Cell) -> tuple[float, int]:
         dataset = cell.dataset
-        return self._estimate(cell), math.prod(dataset.domain.points) * dataset.time.recorded * len(dataset.fields)
+        return self._estimate(cell), dataset.size if isinstance(dataset, Dataset) else 0
 
     def _estimate(self, cell: Cell) -> float:
         """The method's time on this dataset, else a long time that it declares, else its time on any, else a guess."""
@@ -85,6 +86,8 @@ class Schedule:
 
 
 def _declared_seconds(cell: Cell) -> float:
+    if not isinstance(cell.dataset, Dataset):
+        return 0.0
     size, flops = (len(cell.dataset.fields), cell.dataset.grid, cell.dataset.time.recorded), 0.0
     for part in cell.configured.parts.values():
         with suppress(Exception):  # This is a plugin's code, and an estimate is not worth a failure.

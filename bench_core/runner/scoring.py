@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bench_core.datasets.definition import Dataset
-from bench_core.datasets.generation import at_sensors, clean_solution, make_problem
+from bench_core.datasets.definition import Dataset, FileDataset
+from bench_core.datasets.generation import measure
 from bench_core.domain.fields import Fields
 from bench_core.equations.equation import Equation
 from bench_core.errors import InputError
@@ -36,11 +36,11 @@ class BadResult(Exception):
 
 def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Run the method. Returns the fields of the record that depend on its answer, and the pictures."""
-    solution = clean_solution(cell.dataset)
-    problem = make_problem(cell.dataset, cell.noise, cell.seed, solution)
-    clean = at_sensors(cell.dataset, solution)
-    pictures = data_pictures(problem.measurements, solution)
-    del solution  # It can be larger than all that the method needs.
+    dataset = cell.dataset.at_seed(cell.seed)
+    measured = measure(dataset, cell.noise, cell.seed)
+    problem, clean, grid = measured.problem, measured.clean, measured.solution.grid
+    pictures = data_pictures(problem.measurements, measured.solution)
+    del measured  # Its solution can be larger than all that the method needs.
 
     random.seed(context.seed)
     np.random.seed(context.seed)
@@ -56,14 +56,16 @@ def compute(cell: "Cell", context: Context, metrics: Sequence[Metric]) -> tuple[
         outcome = replace(outcome, concessions=(*concessions, *outcome.concessions))
     finished = time.monotonic()
 
-    scores = _score(outcome, cell.dataset, clean, metrics)
+    scores = _score(outcome, dataset, clean, metrics)
     scores["vouched"] = judge(outcome.discovery, whole, context.rng()).is_vouched_for
     if outcome.fields is not None:
-        pictures["reconstruction"] = reconstruction_picture(outcome.fields, clean, cell.dataset.grid)
+        pictures["reconstruction"] = reconstruction_picture(outcome.fields, problem.measurements, grid)
     return scores | {"scoring_seconds": round(time.monotonic() - finished, 3)}, compacted(pictures)
 
 
-def _score(outcome: Outcome, dataset: Dataset, clean: Fields, metrics: Sequence[Metric]) -> dict[str, Any]:
+def _score(
+    outcome: Outcome, dataset: Dataset | FileDataset, clean: Fields, metrics: Sequence[Metric]
+) -> dict[str, Any]:
     discovery, estimate, truth = outcome.discovery, outcome.fields, dataset.truth
     found = _checked(discovery.equation, truth)
     if estimate is not None and not np.isfinite(estimate.values[:, :, estimate.grid.inside]).all():
@@ -80,7 +82,7 @@ def _score(outcome: Outcome, dataset: Dataset, clean: Fields, metrics: Sequence[
             warnings.append(f"the metric {metric.name} failed: {type(error).__name__}: {error}")
 
     try:
-        forecast = forecast_error(found, dataset)
+        forecast = forecast_error(found, dataset) if isinstance(dataset, Dataset) else None
     except (NoForecast, InputError) as cause:
         forecast = None
         warnings.append(f"there is no forecast error: {cause}")

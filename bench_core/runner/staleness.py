@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from functools import cache
 
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.errors import InputError
 from bench_core.provenance.digests import digest
 from bench_core.registry.catalogue import Registry
@@ -33,9 +33,9 @@ def stale_records(records: Sequence[Record], registry: Registry | None = None) -
         installed = registry or Registry.load()
 
         @cache
-        def dataset(source: str) -> Dataset | None:
+        def dataset(source: str) -> Dataset | FileDataset | None:
             with suppress(InputError):
-                if source in installed.datasets or os.path.isfile(source):
+                if installed.installed_name(source) == source or os.path.isfile(source.partition("@")[0]):
                     return installed.dataset(source)
             return None
 
@@ -65,7 +65,9 @@ def _method(registry: Registry, basis: Basis) -> Method | None:
     return None
 
 
-def _changes(basis: Basis, budget: Budget, method: Method | None, dataset: Dataset | None) -> Iterator[str]:
+def _changes(
+    basis: Basis, budget: Budget, method: Method | None, dataset: Dataset | FileDataset | None
+) -> Iterator[str]:
     if dataset and fingerprint.of_dataset(dataset) != basis.dataset:
         yield "the dataset changed"
     if method is None:

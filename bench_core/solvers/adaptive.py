@@ -1,8 +1,11 @@
 """Integrates any equation from a given state: picks the solver that suits it, which then picks its own steps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench_core.domain.fields import Fields
+from bench_core.domain.grid import Grid
 from bench_core.equations.equation import Equation
 from bench_core.equations.factors import Coordinate, Derivative, Input
 from bench_core.equations.terms import Term
@@ -23,13 +26,19 @@ _STABILITY_RADIUS = 3
 
 
 def integrate(
-    equation: Equation, start: Fields, t: np.ndarray, effort: float = 2e6, inputs: Fields | None = None
+    equation: Equation,
+    start: Fields,
+    t: np.ndarray,
+    effort: float = 2e6,
+    inputs: Fields | None = None,
+    **limits: float,
 ) -> Fields:
     """The solution at the times `t`, from the first frame of `start` at `t[0]`.
 
     The velocity of a second-order field u is the field `u_t` of `start`. Without that it is the slope of the frames,
     and a single frame starts at rest. `data` edges follow the frames of `start`, and `inputs` theirs; after the last
-    one they keep their values. `effort` bounds the evaluations of the right-hand side.
+    one they keep their values. `effort` bounds the evaluations of the right-hand side. The `limits` are the `tolerance` and
+    the `deadline` of `ErrorControl`.
     """
     velocities = [f"{field}_t" for field, order in equation.time_order.items() if order == 2]
     system = FirstOrderSystem(
@@ -45,6 +54,7 @@ def integrate(
         scale = np.where(sizes, sizes, sizes.max() or 1.0)
         ceiling = _GROWTH * max(scale.max(), _with_velocities(system, forced, span).max())
         control = ErrorControl(float(t[0]), span, scale.reshape(-1, *[1] * start.grid.ndim), ceiling, effort)
+        control = replace(control, **limits)  # type: ignore[arg-type]
         steps = {key: _explicit_steps(system, key, given[0], sizes, t[0], span) for key in system.terms}
         beyond_linear = sum(n for (_, term), n in steps.items() if len(term.factors) > 1 and _order(term) > 1)
         if suits_fourier_modes(system) and beyond_linear < _EXPLICIT_STEPS:
@@ -52,6 +62,23 @@ def integrate(
         else:
             states = integrate_by_lines(system, given_t, given, t, control, sum(steps.values()) > _EXPLICIT_STEPS)
     return system.as_fields(t, states)
+
+
+def solve_adaptively(
+    equation: Equation,
+    grid: Grid,
+    initial: np.ndarray,
+    step: float,
+    steps: int,
+    dropped: int = 0,
+    inputs: Fields | None = None,
+    **limits: float,
+) -> Fields:
+    """`integrate` with the arguments of `runge_kutta.solve`. The `step` only says which times are recorded."""
+    t, rows = step * np.arange(-dropped, steps + 1), FirstOrderSystem(equation, grid, inputs).rows
+    start = Fields(t[:1], grid, tuple(map(str, rows)), initial[None])
+    values = integrate(equation, start, t, inputs=inputs, **limits).values if len(t) > 1 else start.values
+    return Fields(t[dropped:], grid, equation.fields, values[dropped:, : len(equation.fields)])
 
 
 def _forcing(system: FirstOrderSystem, begin: float, span: float) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What the solvers share: the error that they may make, and when to give up."""
 
+import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,10 @@ class BlowUp(InputError):
     """A solution that a solver cannot follow any further."""
 
 
+class OverTime(InputError):
+    """A solution that takes more processor time than it was given."""
+
+
 @dataclass
 class ErrorControl:
     start: float
@@ -26,6 +32,8 @@ class ErrorControl:
     """The most evaluations of the right-hand side over the whole span."""
     tolerance: float = 1e-7
     """In one step. Over thousands of steps it stays below the error of any measurement."""
+    deadline: float = math.inf
+    """In processor time."""
     evaluations: int = 0
 
     def advanced(self, elapsed: float, state: np.ndarray | None, evaluations: int) -> None:
@@ -36,3 +44,5 @@ class ErrorControl:
             raise BlowUp(f"the solution blows up {near}")
         if self.evaluations > self.effort * (_HEAD_START + elapsed / self.span):
             raise BlowUp(f"the solution needs too many steps {near}; it may be blowing up")
+        if time.process_time() > self.deadline:
+            raise OverTime(f"the time ran out {near}")
