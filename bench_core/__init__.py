@@ -6,7 +6,7 @@ The names below are the public interface, for scripts and for plugins alike.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bench_core.datasets.definition import Dataset, load_dataset
+from bench_core.datasets.definition import Dataset, FileDataset, load_dataset
 from bench_core.datasets.generation import clean_solution, make_problem
 from bench_core.domain.boundaries import Boundary, Condition, continued, continued_on_all_sides
 from bench_core.domain.fields import Fields
@@ -88,6 +88,7 @@ __all__ = [
     "Discovery",
     "Equation",
     "Fields",
+    "FileDataset",
     "Function",
     "Grid",
     "HeldOut",

@@ -33,7 +33,7 @@ def shared(reconstructor: Reconstructor, folder: Path) -> Callable[[Problem, Con
             problem.refine,
             problem.substeps,
         )
-        arrays = [digest(array.tobytes()) for array in (data.t, data.values)]
+        arrays = [digest(array.tobytes()) for array in (data.t, *(run.values for run in problem.runs))]
         path = folder / f"{digest([part, repr(statement), arrays, context.seed, context.budget])}.pickle"
         with suppress(Exception), path.open("rb") as stream:  # Unpickling runs a plugin's code, and may raise anything.
             stored: Reconstruction = pickle.load(stream)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bench_core.domain.boundaries import ZeroFlux, continued
+from bench_core.domain.grid import Grid
 from bench_core.equations.factors import Coordinate, Derivative, Input, Variable, variables
 from bench_core.equations.terms import Term
 from bench_core.solvers.control import ErrorControl
@@ -23,6 +24,8 @@ _ROOM_TO_DOUBLE = 1 / 40
 """A step of twice the length has 2⁵ times the error; the rest is a margin."""
 _EVALUATIONS = 11
 """Of the nonlinear terms, in one whole step and two half steps that share the first."""
+_PERIODIC = 1e-9
+"""The share by which a coefficient may differ one period on."""
 _SERIES_TERMS = 15
 """At arguments up to 1/2, the next term of the series for φ is below the rounding of a double."""
 
@@ -31,13 +34,27 @@ def suits_fourier_modes(system: FirstOrderSystem) -> bool:
     """Whether the solution continues smoothly and periodically: by itself, or mirrored at zero-flux walls.
 
     A mirror image solves the equation only if every term is even in that axis. A function of a space coordinate
-    need not be periodic, and an input is known on the grid alone.
+    must have the domain's period, and an input is known on the grid alone.
     """
     grid = system.grid
-    if system.held.any() or any(isinstance(v, Input) or v in [*map(Coordinate, grid.axes)] for v in system.variables):
+    if system.held.any() or any(isinstance(variable, Input) for variable in system.variables):
         return False
+    for axis in (axis for axis, name in enumerate(grid.axes) if Coordinate(name) in system.variables):
+        if not (grid.periodic_axes[axis] and all(_is_periodic(term, grid, axis) for _, term in system.terms)):
+            return False
     walls = [axis for axis, periodic in enumerate(grid.periodic_axes) if not periodic]
     return all(_is_even(term, axis, grid.ndim) for _, term in system.terms for axis in walls)
+
+
+def _is_periodic(term: Term, grid: Grid, axis: int) -> bool:
+    """Tested along the axis, with an arbitrary value for all else that the term reads."""
+    along = Coordinate(grid.axes[axis])
+
+    def values(shift: float) -> np.ndarray:
+        return term.evaluate(lambda variable: grid.coordinates[axis] + shift if variable == along else np.float64(0.7))
+
+    here, there = values(0), values(grid.shape[axis] * grid.spacing[axis])
+    return bool(np.abs(here - there).max() <= _PERIODIC * np.abs(here).max())
 
 
 def _is_even(term: Term, axis: int, ndim: int) -> bool:
@@ -97,7 +114,9 @@ class _Krogstad:
             parts = [prod(k**n for k, n in zip(waves, orders, strict=True)) for orders in factor.orders(len(shape))]
             return np.array(parts).sum(axis=0)
 
-        self._row = system.row
+        sides = zip(system.grid.origin, system.grid.spacing, shape, self._fine, strict=True)
+        mesh = np.ix_(*(start + h * n * np.arange(fine) / fine for start, h, n, fine in sides))
+        self._row, self._mesh = system.row, dict(zip(system.grid.axes, mesh, strict=True))
         self._symbols = {v: symbol(v) for v in system.variables if isinstance(v, Derivative)}
         linear = np.zeros((len(system.rows),) * 2 + tuple(map(len, numbers)), complex)
         self._terms = {}
@@ -122,7 +141,7 @@ class _Krogstad:
         @cache
         def value_of(variable: Derivative | Coordinate) -> np.ndarray:
             if isinstance(variable, Coordinate):
-                return np.asarray(t)
+                return np.asarray(t) if variable.name == "t" else self._mesh[variable.name]
             return self.values(self._symbols[variable] * modes[self._row(variable)], self._fine)
 
         rate = np.zeros((len(modes), *self._fine))

@@ -1,11 +1,13 @@
 """The rows of a pointwise regression: the terms and the time derivatives at a sample of a reconstruction's points."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
-from bench_core.equations.factors import Coordinate, Derivative, Variable
+from bench_core.domain.fields import Fields
+from bench_core.equations.factors import Coordinate, Derivative, Input, Variable
 from bench_core.errors import Skip
 from bench_core.regression.thresholding import compress
 from bench_core.spec.problem import Problem
@@ -31,17 +33,22 @@ class DesignMatrix:
         most: int,
     ) -> None:
         self.library, self._problem = problem.library.including(problem.known), problem
-        self._terms, self._rates = self.library.all_terms, [Derivative(field, "t") for field in problem.fields]
-        points = _sample(reconstruction, rng, share, least, most)
+        self._terms = self.library.all_terms
+        self._rates = [Derivative(field, "t" * problem.time_order.get(field, 1)) for field in problem.fields]
         needed = dict.fromkeys([*(variable for term in self._terms for variable in term.variables), *self._rates])
-        values = {variable: _values(reconstruction, variable, points) for variable in needed}
+        runs = list(zip(problem.each_run(), [reconstruction, *reconstruction.other_runs], strict=False))
+        samples = [_sample(own, rng, share, -(-least // len(runs)), -(-most // len(runs))) for _, own in runs]
+        parts = [(own, asked.runs[0].inputs, at) for (asked, own), at in zip(runs, samples, strict=True)]
+        values = {variable: np.concatenate([_values(variable, *part) for part in parts]) for variable in needed}
+        points = np.hstack(samples)
         with np.errstate(all="ignore"):  # A function may be undefined at some points.
             functions = [term.evaluate(values.__getitem__) for term in self._terms if "functions" in term.kinds]
         usable = np.flatnonzero(np.logical_and.reduce([np.isfinite(c) for c in [*values.values(), *functions]]))
+        usable = rng.permutation(usable) if len(runs) > 1 else usable  # The first rows are held out.
         if len(usable) < (fewest := max(2 * len(self._terms), 10)):
             raise Skip(f"only {len(usable)} points have all their derivatives; {len(self._terms)} terms need {fewest}")
         self._values = {variable: column[usable] for variable, column in values.items()}
-        self.points = np.array(points)[:, usable]
+        self.points = points[:, usable]
         """(axis, row): each row's indices along time and the space axes."""
 
     def __len__(self) -> int:
@@ -80,10 +87,13 @@ def _sample(reconstruction: Reconstruction, rng: np.random.Generator, share: flo
     return tuple(index + margin for index, margin in zip(inside, margins, strict=True))
 
 
-def _values(reconstruction: Reconstruction, variable: Variable, points: Points) -> np.ndarray:
+def _values(variable: Variable, reconstruction: Reconstruction, inputs: Fields | None, points: Points) -> np.ndarray:
+    fields = reconstruction.fields
+    if isinstance(variable, Input) and inputs:
+        given = Reconstruction(inputs.resampled(fields.t, replace(fields.grid, mask=None)))
+        return given.derivative(Derivative(variable.field, variable.operator), points)
     if isinstance(variable, Coordinate):
-        fields = reconstruction.fields
         axis = ("t", *fields.grid.axes).index(variable.name)
         return np.asarray((fields.t, *fields.grid.coordinates)[axis][points[axis]], float)
-    assert isinstance(variable, Derivative), "a pointwise regression is given no inputs"
+    assert isinstance(variable, Derivative), f"the problem gives no values of {variable}"
     return np.asarray(reconstruction.derivative(variable, points), float)

@@ -10,7 +10,7 @@ from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.regression.least_squares import TINY_NORM
 from bench_core.regression.pareto import pareto_choice, whole_front
-from bench_core.regression.weak_form import weak_form
+from bench_core.regression.weak_form import WeakForm, weak_form
 from bench_core.spec.problem import Context, Problem
 from bench_core.spec.results import Discovery
 
@@ -53,7 +53,8 @@ def choose_on_fronts(
         pareto[field] = choice._replace(front=tuple(points.values())).to_dict()
         pareto[field]["supports"] = [list(map(str, member.coefficients)) for member in fronts[field]]
     if kappa is not None:
-        return Discovery(Equation({f: c.coefficients for f, c in chosen.items()}), details={"pareto": pareto})
+        found = Equation({field: member.coefficients for field, member in chosen.items()}, problem.time_order)
+        return Discovery(found, details={"pareto": pareto})
 
     for field, front in fronts.items():
         most = max(_MOST_TERMS, len(chosen[field].coefficients))
@@ -64,7 +65,7 @@ def choose_on_fronts(
         if misfits[best] <= _TRUSTED * fronts[field][best].error + _FLOOR:
             chosen[field], pareto[field]["kappa"] = fronts[field][best], pareto[field]["front"][best]["kappa"]
     return Discovery(
-        Equation({field: member.coefficients for field, member in chosen.items()}),
+        Equation({field: member.coefficients for field, member in chosen.items()}, problem.time_order),
         details={"pareto": pareto},
         alternatives={field: tuple(member.coefficients for member in front) for field, front in fronts.items()},
     )
@@ -81,9 +82,13 @@ def _validation_errors(
     terms = list(dict.fromkeys(term for front in fronts.values() for member in front for term in member.coefficients))
     try:
         with np.errstate(all="ignore"):
-            form = weak_form(problem.measurements, terms, rng, _ROWS)
+            forms = [
+                weak_form(own.measurements, terms, rng, _ROWS, inputs=own.runs[0].inputs, time_order=problem.time_order)
+                for own in problem.each_run()
+            ]
     except InputError:
         return {}
+    form = WeakForm(np.vstack([own.columns for own in forms]), np.vstack([own.rates for own in forms]))
     if len(form.rates) <= 2 * len(terms) or not (np.isfinite(form.columns).all() and np.isfinite(form.rates).all()):
         return {}
     columns, rates = (part / (np.linalg.norm(part, axis=0) + TINY_NORM) for part in (form.columns, form.rates))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -69,7 +70,7 @@ class AsMeasured(Reconstructor):
     """The stock reconstructor: the measurements as they are, differentiated by central differences."""
 
     handles_gaps = True
-    capabilities = POINTWISE
+    capabilities = replace(POINTWISE, masks=True)
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
-        return Reconstruction(problem.measurements, estimated=False)
+        return Reconstruction.of_runs(Reconstruction(own.measurements, estimated=False) for own in problem.each_run())

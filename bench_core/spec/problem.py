@@ -1,7 +1,7 @@
 """All that a method is given. There is no field for the truth, the noise level or the dataset's name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -49,6 +49,13 @@ class Problem:
     @property
     def runs(self) -> tuple[Run, ...]:
         return self.observations.runs if self.observations else (Run.of(self.measurements),)
+
+    def each_run(self) -> list["Problem"]:
+        """One problem for each run, the largest first."""
+        if len(self.runs) == 1:
+            return [self]
+        runs = sorted(self.runs, key=lambda run: -run.count)
+        return [replace(self, measurements=run.gridded(), observations=Observations((run,))) for run in runs]
 
     @property
     def fields(self) -> tuple[str, ...]:

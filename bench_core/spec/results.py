@@ -1,6 +1,6 @@
 """What the stages of a method hand on. Everything is in the data's physical units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,6 +32,15 @@ class Reconstruction:
     """How many frames at either end, and points at a non-periodic edge, have unreliable derivatives."""
     estimated: bool = True
     """False if `fields` are just the measurements; the reconstruction error then stays empty."""
+    other_runs: Sequence["Reconstruction"] = field(default=(), kw_only=True)
+    """With several runs, this is the largest one's, and these follow in the order of `Problem.each_run`."""
+
+    @staticmethod
+    def of_runs(reconstructions: Iterable["Reconstruction"]) -> "Reconstruction":
+        """From one for each of `Problem.each_run`."""
+        first, *others = reconstructions
+        first.other_runs = tuple(others)
+        return first
 
     def derivative(self, derivative: Derivative, points: Points) -> np.ndarray:
         """A field, its derivative `t` or `tt`, or a spatial derivative at some points, by central differences."""

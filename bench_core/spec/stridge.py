@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from bench_core.regression.thresholding import HELD_OUT, search
-from bench_core.spec.capabilities import POINTWISE
+from bench_core.spec.capabilities import ANY_RECONSTRUCTION
 from bench_core.spec.design_matrix import DesignMatrix
 from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.parts import Discoverer
@@ -22,7 +22,7 @@ class Stridge(Discoverer):
     max_rows: int = Field(1_000_000, ge=10, description="The most rows")
 
     handles_gaps = True
-    capabilities = POINTWISE
+    capabilities = ANY_RECONSTRUCTION
 
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
         matrix = DesignMatrix(problem, reconstruction, context.rng(), self.rows, self.min_rows, self.max_rows)

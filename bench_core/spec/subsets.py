@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from bench_core.regression.subsets import cross_validated_subsets
-from bench_core.spec.capabilities import POINTWISE
+from bench_core.spec.capabilities import ANY_RECONSTRUCTION
 from bench_core.spec.design_matrix import DesignMatrix
 from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.parts import Discoverer
@@ -24,7 +24,7 @@ class Subsets(Discoverer):
     max_rows: int = Field(100_000, ge=100, description="The most points of the reconstruction that become rows")
 
     handles_gaps = True
-    capabilities = POINTWISE
+    capabilities = ANY_RECONSTRUCTION
 
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
         matrix = DesignMatrix(problem, reconstruction, context.rng(), 1, 1, self.max_rows)

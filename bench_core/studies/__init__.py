@@ -31,5 +31,6 @@ _SUMMARIES = {
     "interpret": "A trained Π-block expanded to a formula",
     "hyperparameters": "Hold-out selection of the network's hyperparameters",
     "pairs": "Every reconstructor with every discoverer, and which stage loses a cell",
+    "trust": "How often the verdict of percnn-plus is right, and whether its error bars are honest",
 }
 STUDIES: dict[str, Study] = {name: Study(name, summary) for name, summary in _SUMMARIES.items()}

@@ -21,6 +21,7 @@ class BudgetedStridge(Stridge):
     """The stock STRidge with fewer rows at `quick`."""
 
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"quick": {"max_rows": MOST_ROWS_QUICK}}
+    capabilities = Stridge.capabilities
 
 
 @hookimpl

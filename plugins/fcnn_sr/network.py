@@ -68,7 +68,12 @@ class Scaling:
 
     def coordinates(self, t: np.ndarray, grid: Grid, points: Points) -> np.ndarray:
         """The (points, axes) coordinates of some indices into these times and this grid."""
-        physical = np.stack([axis[index] for axis, index in zip((t, *grid.coordinates), points, strict=True)], axis=1)
+        return self.reduced(
+            np.stack([axis[index] for axis, index in zip((t, *grid.coordinates), points, strict=True)], 1)
+        )
+
+    def reduced(self, physical: np.ndarray) -> np.ndarray:
+        """From times and places (points, axes) to ξ."""
         return ((physical - self.centre) / self.half_span).astype(np.float32)
 
     def features(self, coordinates: tf.Tensor) -> tf.Tensor:

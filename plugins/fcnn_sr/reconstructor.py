@@ -1,8 +1,10 @@
 """The first stage of FCNN+SR: the fit from measurements to a reconstruction."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bench_core import Context, Fields, Problem, Reconstruction, Skip
+from bench_core import POINTWISE, Context, Fields, Problem, Reconstruction, Skip
 from fcnn_sr.settings import Settings
 
 EDGE_SENSORS = 2
@@ -19,15 +21,19 @@ class Fcnn(Settings):
 
     requires = ("tensorflow",)
     handles_gaps = True
+    capabilities = replace(POINTWISE, any_boundary=False, masks=True, scattered_points=True)
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
+        return Reconstruction.of_runs(self._of_one_run(own, context) for own in problem.each_run())
+
+    def _of_one_run(self, problem: Problem, context: Context) -> Reconstruction:
         _require_data(problem.measurements)
         from fcnn_sr.network import NetworkReconstruction
         from fcnn_sr.runtime import limit_threads
         from fcnn_sr.training import fit
 
         limit_threads(context.threads)
-        result = fit(problem.measurements, self, context)
+        result = fit(problem.measurements, self, context, problem.runs[0])
         t, grid = problem.fine_times, problem.fine_grid
         frames = problem.measurements.t
         # The network is as smooth in time as the frames let it be, and a spline costs far less than it does.
@@ -53,6 +59,10 @@ def _require_data(measurements: Fields) -> None:
 def _supported(problem: Problem) -> np.ndarray:
     """Whether some field was measured at the nearest frame and sensor, on the fine axes (t, x[, y])."""
     measured = np.isfinite(problem.measurements.values).any(axis=1)
+    if not problem.runs[0].is_gridded:  # Scattered values leave most points empty, though they surround them.
+        from scipy.ndimage import binary_closing
+
+        measured = measured | binary_closing(measured, np.ones((3,) * measured.ndim), border_value=1)
     frames = np.rint(np.arange(len(problem.fine_times)) / (problem.substeps or 1)).astype(int)
     sensors = [np.rint(np.arange(n) / (problem.refine or 1)).astype(int) for n in problem.fine_grid.shape]
     for axis, nearest in enumerate([frames, *sensors]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench_core import Context, Fields
+from bench_core import AtPoints, Context, Fields, Run
 from fcnn_sr.network import Network, Scaling, forward, initial_weights
 from fcnn_sr.runtime import tf
 from fcnn_sr.settings import Settings
@@ -45,19 +45,24 @@ def misfit(weights: Sequence[tf.Tensor], features: tf.Tensor, targets: tf.Tensor
     return tf.reduce_sum(errors**2) / tf.reduce_sum(tf.cast(measured, tf.float32))
 
 
-def fit(measurements: Fields, settings: Settings, context: Context) -> Fit:
+def fit(measurements: Fields, settings: Settings, context: Context, run: Run | None = None) -> Fit:
     """Train for a fixed number of steps, and keep the weights that do best on the held-out points.
 
     SOAP minimises `misfit` on random batches. The candidates are the means of the weights over each stretch of the
     run, as in Polyak and Juditsky, SIAM J. Control Optim. 30 (1992). The measurements are (t, field, x[, y]).
+    If they only stand in for a `run` of scattered values, those are fitted where they lie.
     """
     rng, scaling = context.rng(), Scaling.of(measurements, settings.harmonics)
-    values = np.moveaxis(measurements.values, 1, -1)
+    scattered = run.operator if run and isinstance(run.operator, AtPoints) else None
+    values = run.values if run and scattered else np.moveaxis(measurements.values, 1, -1)
 
     def samples(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Coordinates and standardised values at flat indices. Made when needed, they cost no memory on large data."""
         points = np.unravel_index(rows.ravel(), values.shape[:-1])
-        coordinates = scaling.coordinates(measurements.t, measurements.grid, points)
+        if scattered:
+            coordinates = scaling.reduced(np.column_stack([scattered.t[points], scattered.places[points]]))
+        else:
+            coordinates = scaling.coordinates(measurements.t, measurements.grid, points)
         targets = ((values[points] - scaling.mean) / scaling.spread).astype(np.float32)
         return coordinates.reshape(*rows.shape, -1), targets.reshape(*rows.shape, -1)
 

@@ -45,7 +45,7 @@ class FittedReconstruction(Reconstruction):
 
     def derivative(self, derivative: Derivative, points: Points) -> np.ndarray:
         ndim = self.fields.grid.ndim
-        parts = [(1, *[0] * ndim)] if derivative.operator == "t" else [(0, *o) for o in derivative.orders(ndim)]
+        parts = [(derivative.operator.count("t"), *in_space) for in_space in derivative.orders(ndim)]
         values = self.measurements[derivative.field]
         return np.sum([_apply(self.fits, values, orders)[points] for orders in parts], axis=0)
 
@@ -70,6 +70,9 @@ class LocalPolynomials(Reconstructor):
         return window
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
+        return Reconstruction.of_runs(map(self._of_one_run, problem.each_run()))
+
+    def _of_one_run(self, problem: Problem) -> Reconstruction:
         data = problem.measurements
         noisy = _holds_noise(data) if self.differentiation == "auto" else self.differentiation == "chebyshev"
         needed = _highest_orders(problem)
@@ -116,7 +119,7 @@ def _highest_orders(problem: Problem) -> list[int]:
     ndim = problem.measurements.grid.ndim
     terms = problem.library.including(problem.known).all_terms
     orders = [orders for term in terms for derivative in term.derivatives for orders in derivative.orders(ndim)]
-    return [1, *np.max([(0,) * ndim, *orders], axis=0).tolist()]
+    return [max(problem.time_order.values(), default=1), *np.max([(0,) * ndim, *orders], axis=0).tolist()]
 
 
 def _fit(points: np.ndarray, sides: Sides, order: int, window: int, degree: int) -> SlidingFit:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from percnn_plus.bias_correction import estimate_bias
+from percnn_plus.clock import Clock
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import systematic_misfit
 from percnn_plus.gauss_newton import GaussNewtonModel, linearise
@@ -42,7 +43,7 @@ class Analysis:
     hold_out: HoldOut
 
 
-def analyse(fit: Fit, effort: float, rng: np.random.Generator) -> Analysis:
+def analyse(fit: Fit, effort: float, rng: np.random.Generator, clock: Clock) -> Analysis:
     """Converge under finer time steps and a wider prior, subtract the bias, and predict what is held out."""
     fit = choose_time_stepping(fit.tempered(), ANALYSIS_TOLERANCE)
     wider, z = fit.under(prior_inflation=_PRIOR_INFLATION), fit.z.copy()
@@ -55,9 +56,11 @@ def analyse(fit: Fit, effort: float, rng: np.random.Generator) -> Analysis:
         return fit_jointly(start, quadratic, round(iterations * effort), tolerance)
 
     fit = converge(fit)
-    bias, discretisation = estimate_bias(fit, converge, rng), scheme_error(fit, quadratic, effort)
+    bias = estimate_bias(fit, converge, rng)
+    with clock.judging():
+        discretisation = scheme_error(fit, quadratic, effort)
+        unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)
     covariance = _variance(fit) * quadratic.covariance + np.outer(discretisation, discretisation)
-    unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)
     return Analysis(fit, fit.coefficients - bias, covariance, discretisation, unseen)
 
 

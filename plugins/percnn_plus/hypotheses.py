@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from bench_core import Context, Mask, Problem
 from bench_core.rollout import operators_of
+from percnn_plus.clock import Clock
 from percnn_plus.experiment import Experiment
 from percnn_plus.first_guess import weak_form_guesses
 from percnn_plus.observed_data import ObservedData
@@ -38,6 +39,7 @@ class Hypothesis:
     scales: Scales
     experiments: tuple[Experiment, ...]
     orders: Mapping[str, int]
+    clock: Clock
 
     @cached_property
     def space(self) -> SearchSpace:

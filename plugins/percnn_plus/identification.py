@@ -75,7 +75,8 @@ def identify(hypothesis: Hypothesis, dense: Fit, effort: float, report: Callable
     if search is not first and draw_on_reserve(search):
         search.resume(search.best)
     log("Challenging the best equation with terms from outside the library.")
-    beaten = challenge(search)
+    with hypothesis.clock.judging():
+        beaten = challenge(search)
     try_given_zero(search)
     return Identification(hypothesis, search, beaten)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bench_core import Context, Discovery, Fields, HeldOut, Problem, Reconstruction, Rival, Skip
 from percnn_plus.analysis import Analysis, analyse
+from percnn_plus.clock import Clock
 from percnn_plus.cost_function import Fit
 from percnn_plus.hypotheses import Hypothesis, orders_in_turn
 from percnn_plus.identification import Identification, dense_fit, identify
@@ -47,10 +48,10 @@ def _recorder(hypothesis: Hypothesis, curve: list[float]) -> Callable[[Fit], Non
 
 
 def _hypotheses(problem: Problem, context: Context) -> Iterator[Hypothesis]:
-    scales, experiments = prepare(problem)
+    clock, (scales, experiments) = Clock(), prepare(problem)
     given = problem.model.equation.time_order if problem.model else problem.time_order
     orders = {name: given.get(name, 1) for name in problem.fields}
-    return orders_in_turn(Hypothesis(problem, context, scales, tuple(experiments), orders))
+    return orders_in_turn(Hypothesis(problem, context, scales, tuple(experiments), orders, clock))
 
 
 def reconstruct(problem: Problem, context: Context, effort: float, start: Fields | None = None) -> DenseReconstruction:
@@ -85,13 +86,15 @@ def discover(problem: Problem, reconstruction: Reconstruction, context: Context,
                 found = second if closer or not why_unexplained(second.search.best, second.challenge) else found
             break
     context.log("Looking for rivals, estimating the errors, and predicting what is held out.")
-    return _judged(found, analyse(found.search.best, effort, context.rng(1)), curve)
+    answer = _judged(found, analyse(found.search.best, effort, context.rng(1), first.clock), curve)
+    return replace(answer, details={**answer.details, "seconds": first.clock.seconds()})
 
 
 def _judged(found: Identification, analysis: Analysis, curve: list[float]) -> Discovery:
     hypothesis, fit, coefficients = found.hypothesis, analysis.fit, analysis.coefficients
     scales, equation, unseen = hypothesis.scales, equation_of(hypothesis, fit, coefficients), analysis.hold_out
-    contender = closest_rival(found.search)
+    with hypothesis.clock.judging():
+        contender = closest_rival(found.search)
     rival = contender and Rival(equation_of(hypothesis, contender.fit), contender.margin)
     objection = why_unexplained(fit, found.challenge) or why_unpredicted(analysis)
     close = rival.equation if rival and contender and contender.is_close else None

@@ -9,7 +9,17 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from bench_core import Candidate, Context, Discoverer, Discovery, Equation, Problem, Reconstruction, choose_on_fronts
+from bench_core import (
+    POINTWISE,
+    Candidate,
+    Context,
+    Discoverer,
+    Discovery,
+    Equation,
+    Problem,
+    Reconstruction,
+    choose_on_fronts,
+)
 from bench_core.regression import cross_validated_subsets
 from weak_sindy.ensemble import vote
 from weak_sindy.integrals import cell_shape, highest_order, weak_system
@@ -34,17 +44,26 @@ class WeakSindy(Discoverer):
     threshold: float | None = Field(None, ge=0, description="The ensemble's, on unit columns; it selects that search")
 
     requires = ("pysindy",)
+    capabilities = POINTWISE
 
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
-        data, rng = reconstruction.fields, context.rng()
-        library = problem.library.including(problem.known)
-        terms, known = library.all_terms, {f: list(map(library[f].index, problem.known.get(f, ()))) for f in data.names}
-        shape = cell_shape(data, self.width * max(highest_order(terms) / _WIDTH_ORDER, 1))
+        library, rng = problem.library.including(problem.known), context.rng()
+        terms = library.all_terms
+        known = {field: list(map(library[field].index, problem.known.get(field, ()))) for field in problem.fields}
+        runs = list(zip([reconstruction, *reconstruction.other_runs], problem.each_run(), strict=False))
+        width = self.width * max(highest_order(terms) / _WIDTH_ORDER, 1)
+        shape, *_ = shapes = [cell_shape(own.fields, width) for own, _ in runs]
         with _seeded(rng):
-            columns, rates = weak_system(data, terms, shape, self.cells, self.power, rng)
+            parts = [
+                weak_system(
+                    own.fields, terms, cell, self.cells, self.power, rng, asked.runs[0].inputs, problem.time_order
+                )
+                for (own, asked), cell in zip(runs, shapes, strict=True)
+            ]
+            columns, rates = map(np.vstack, zip(*parts, strict=True))
             systems = {
                 field: np.column_stack([columns[:, list(map(terms.index, library[field]))], rate])
-                for field, rate in zip(data.names, rates.T, strict=True)
+                for field, rate in zip(reconstruction.fields.names, rates.T, strict=True)
             }
             if self.search == "ensemble" or self.threshold is not None:
                 coefficients, thresholds, order = {}, {}, rng.permutation(len(columns))
@@ -52,7 +71,9 @@ class WeakSindy(Discoverer):
                     rows = system[order, :-1], system[order, -1]
                     found, thresholds[field] = vote(*rows, known[field], self.models, self.threshold)
                     coefficients[field] = dict(zip(library[field], found, strict=True))
-                return Discovery(Equation(coefficients), details={"cell": list(shape), "thresholds": thresholds})
+                return Discovery(
+                    Equation(coefficients, problem.time_order), details={"cell": list(shape), "thresholds": thresholds}
+                )
         candidates = {}
         for field, system in systems.items():
             grams = np.array([fold.T @ fold for fold in np.array_split(system, _FOLDS)])

@@ -1,12 +1,13 @@
 """The weak form of the candidate terms, from PySINDy's `WeakPDELibrary`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from bench_core import Fields, Skip, Term
+from weak_sindy.pointwise import Pointwise
 
 _CELLS_PER_PATCH = 25
 """Cells on one patch share its derivatives, and overlap. More would be quicker, but less independent."""
@@ -58,18 +59,30 @@ def _correlation_length(data: Fields, axis: int) -> int:
 
 
 def weak_system(
-    data: Fields, terms: Sequence[Term], shape: Sequence[int], cells: int, power: int, rng: np.random.Generator
+    data: Fields,
+    terms: Sequence[Term],
+    shape: Sequence[int],
+    cells: int,
+    power: int,
+    rng: np.random.Generator,
+    inputs: Fields | None = None,
+    time_order: Mapping[str, int] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each random cell, the integrals of the terms and of each field's time derivative against a test function.
 
     They are ∫ φ term as (cell, term), and ∫ φ u_t = −∫ φ_t u as (cell, field). φ is the product over the axes of
     (1 − s²)^power, with s from −1 to 1 across the cell (Reinbold, Gurevich and Grigoriev 2020).
 
-    PySINDy keeps every derivative of every monomial on every cell, so it is given one small patch at a time.
+    PySINDy keeps every derivative of every monomial on every cell, so it is given one small patch at a time. It has no
+    other kind of term, so those are evaluated point by point and summed with its weights. For a field of second order,
+    the velocity takes the field's place in the rate.
     """
     from scipy.stats import qmc
 
     step = float(np.median(np.diff(data.t)))
+    plain, pointwise = [term for term in terms if not term.others], Pointwise(data, inputs)
+    moving = [pointwise.velocity(name) if (time_order or {}).get(name) == 2 else data[name] for name in data.names]
+    evaluated = {term: pointwise.of(term) for term in terms if term.others}
     library, library_times = None, np.zeros(1)
     corners: set[tuple[int, ...]] = set()
     columns, rates = [], []
@@ -83,12 +96,22 @@ def weak_system(
         corner = tuple(indices[0] for indices in patch)
         # Laying out cells costs as much as integrating, so a layout is kept until it would repeat a row or misfit.
         if library is None or corner in corners or not np.allclose(times, library_times, rtol=0, atol=_SAME_TIMES):
-            library, library_times, corners = _library(terms, values.shape[:-2], times, shape, power), times, set()
+            library, library_times, corners = _library(plain, values.shape[:-2], times, shape, power), times, set()
         corners.add(corner)
         features = np.asarray(library.fit_transform(values))
-        columns.append(np.column_stack([_column(features, library, term, data) for term in terms]))
-        rates.append(library.convert_u_dot_integral(values) / step)
+        block = np.ix_(*patch)
+        sums = {term: _weighted(library, np.moveaxis(own[block], 0, -1)) for term, own in evaluated.items()}
+        columns.append(np.column_stack([sums[t] if t.others else _column(features, library, t, data) for t in terms]))
+        rates.append(
+            library.convert_u_dot_integral(np.stack([np.moveaxis(own[block], 0, -1) for own in moving], -1)) / step
+        )
     return np.vstack(columns), np.vstack(rates)
+
+
+def _weighted(library: Any, values: np.ndarray) -> np.ndarray:
+    """∫ φ values for each cell of a patch, as (cell,)."""
+    cells = zip(library.fullweights0, library.inds_k, strict=True)
+    return np.array([np.sum(np.asarray(weights) * values[np.ix_(*indices)]) for weights, indices in cells])
 
 
 def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, shape: Sequence[int], power: int) -> Any:
@@ -113,7 +136,7 @@ def _patch(data: Fields, shape: Sequence[int], place: np.ndarray) -> list[np.nda
     indices = []
     for axis, (size, cell) in enumerate(zip((len(data.t), *data.grid.shape), shape, strict=True)):
         span = 2 * cell
-        if axis and data.grid.periodic:
+        if axis and data.grid.periodic_axes[axis - 1]:
             indices.append((int(place[axis] * size) + np.arange(span)) % size)
         else:
             # Drawn beyond the ends and pushed back, or the first and last points would hardly ever be used.
