@@ -61,11 +61,12 @@ class InstrumentNoise(NoiseModel):
 
     def __str__(self) -> str:
         parts = [self.scaling] * bool(self.scaling)
-        for axis, correlation, _ in self.correlations:
-            if correlation.decaying > _NOTABLE_SHARE:
+        for axis, correlation, distances in self.correlations:
+            is_lasting = correlation.length > 2 * len(distances)
+            if correlation.decaying > _NOTABLE_SHARE and not is_lasting:
                 along, unit = ("in time", "frames") if axis == 0 else (f"along {'xyz'[axis - 2]}", "sensor spacings")
                 parts.append(f"correlated {along} over {correlation.length:.2g} {unit}")
-            if correlation.common > _NOTABLE_SHARE:
+            if correlation.common + correlation.decaying * is_lasting > _NOTABLE_SHARE:
                 parts.append("with an offset for each sensor" if axis == 0 else "with an offset for each frame")
         count = 0 if self.outliers is None else int(self.outliers.sum())
         left_out = [f"with {count:,} outlier{'s' * (count > 1)} left out"] * bool(count)

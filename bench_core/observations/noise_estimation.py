@@ -29,6 +29,8 @@ _MEDIAN_TO_DEVIATION = 1.4826
 """The standard deviation of a Gaussian over the median of its absolute value."""
 _OUTLIER = 4.5
 """Deviations. Gaussian noise passes it seven times in a million values."""
+_TAIL, _BEYOND_TAIL = 5e-5, 6.5
+"""A share of the values that Gaussian noise stays well below, and deviations that it never reaches."""
 _LEAST_OUTLIER = 0.05
 """As a share of the field's spread. Smaller spikes do no harm, and on clean data they are fronts."""
 _SCALING_GAIN, _LEAST_SCALING = 40, 1.5
@@ -55,9 +57,17 @@ def estimate_noise_model(
     if outliers.any():  # The largest hide those beside them.
         spread = _by_field(np.where(outliers, np.nan, values), np.nanstd)
         outliers |= _spikes(np.where(outliers, np.nan, rest), points, spread, stated)
+    if fitted is not None:
+        sizes_of_rest = np.abs(rest / (1 if stated is None else stated))
+        outliers &= sizes_of_rest > _OUTLIER * _by_field(sizes_of_rest, _robust)
+        outliers = _unless_chance(outliers, sizes_of_rest / np.maximum(_by_field(sizes_of_rest, _robust), 1e-300))
     rest, shape = np.where(outliers, np.nan, rest), np.ones_like(spread) if stated is None else stated
 
     rough = {axis: _differences(rest / shape, axis, _ORDER, at) for axis, at in points.items()}
+    if stated is not None and fitted is None:  # A smooth signal over rough deviations would be rough.
+        rough = {
+            axis: _differences(rest, axis, _ORDER, at) / _of_differences(stated, axis) for axis, at in points.items()
+        }
     rough = {axis: own for axis, own in rough.items() if np.isfinite(own).any()}
     sizes = {axis: np.nan_to_num(_by_field(own, _rms), nan=np.inf) for axis, own in rough.items()}
     least = np.min([*sizes.values(), spread / _by_field(shape, _rms)], axis=0)
@@ -111,6 +121,7 @@ def estimate_from_neighbours(
     bar = _OUTLIER * _by_field(scaled, _robust)
     outliers = (np.abs(scaled) > bar) & (np.abs(scaled) > 2 * np.abs(np.nan_to_num(scaled[..., neighbours])))
     outliers &= np.abs(residuals) > _LEAST_OUTLIER * _by_field(levels, np.nanstd)
+    outliers = _unless_chance(outliers, np.abs(scaled) * _OUTLIER / np.where(bar, bar, 1))
     scaled, scaling = np.where(outliers, np.nan, scaled), "as stated" * (stated is not None)
     rough = (scaled - scaled[..., neighbours]) / np.sqrt(2)
     rough = rough if np.isfinite(rough).any(axis=(0, 2)).all() else scaled
@@ -120,7 +131,7 @@ def estimate_from_neighbours(
     size, correlations = _by_field(rough, _rms), []
     if (
         noisy.any()
-        and len(t) > 2
+        and len(residuals) > 2
         and _kurtosis(standard := (rough / np.where(size, size, 1))[:, noisy.ravel()]) < _MOST_KURTOSIS
     ):
         distances = distances_along(t)
@@ -156,6 +167,14 @@ def _differences(values: np.ndarray, axis: int, order: int, points: np.ndarray) 
         values, axis, order, points
     )
     return result
+
+
+def _of_differences(deviations: np.ndarray, axis: int) -> np.ndarray:
+    """The standard deviations of the `_differences` of independent values."""
+    from scipy.ndimage import correlate1d
+
+    weights = unit_differences(np.eye(_ORDER + 1), 1, _ORDER)[:, 0]
+    return np.asarray(np.sqrt(correlate1d(deviations.astype(float) ** 2, weights**2, axis)))
 
 
 def _lines(values: np.ndarray, axis: int) -> np.ndarray:
@@ -225,4 +244,12 @@ def _spikes(
     local = uniform_filter(np.nan_to_num(np.abs(stacked[0])), window) * np.sqrt(np.pi / 2)
     alike = (np.fmin.reduce(stacked) * np.fmax.reduce(stacked) > 0) & (smallest > largest / 3)
     is_large = smallest * (1 if stated is None else stated) > _LEAST_OUTLIER * spread
-    return np.asarray(alike & is_large & (smallest > (_OUTLIER - 1) * np.maximum(noise, local)))
+    return _unless_chance(
+        alike & is_large & (smallest > (_OUTLIER - 1) * np.maximum(noise, local)), smallest / np.where(noise, noise, 1)
+    )
+
+
+def _unless_chance(outliers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """None of them, if they are as few and as small, in deviations, as the tail of Gaussian noise."""
+    is_tail = outliers.sum() < 2 + _TAIL * outliers.size and not (sizes[outliers] > _BEYOND_TAIL).any()
+    return np.asarray(outliers & (not is_tail))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from math import isfinite
 
 import numpy as np
 
@@ -112,20 +113,24 @@ def _neighbours(A: np.ndarray, b: np.ndarray, subset: Subset, required: Subset) 
     Dropping i adds x_i² / (A_SS⁻¹)_ii. Adding j subtracts (b_j − A_jS x)² / (A_jj − A_jS A_SS⁻¹ A_Sj). A swap is a
     drop and then an addition, for all pairs (inside, outside) at once.
     """
-    inside, outside = sorted(subset), [j for j in range(len(b)) if j not in subset]
-    inverse = np.linalg.inv(A[np.ix_(inside, inside)])
-    x, cross = inverse @ b[inside], A[np.ix_(inside, outside)]
-    along, pivots = inverse @ cross, np.diag(inverse)
+    inside = sorted(subset)
+    cross = A[inside]
+    inverse = np.linalg.inv(cross[:, inside])
+    x, along, pivots = inverse @ b[inside], inverse @ cross, inverse.diagonal()
     cost = float(-b[inside] @ x)
-    pull, fresh = b[outside] - x @ cross, np.maximum(np.diag(A)[outside] - np.sum(cross * along, axis=0), DAMPING)
+    pull, fresh = b - x @ cross, np.maximum(A.diagonal() - np.einsum("ij,ij->j", cross, along), DAMPING)
     drops = np.where([i in required for i in inside], np.inf, cost + x**2 / pivots)
     additions = cost - pull**2 / fresh
     swaps = drops[:, None] - (pull + (x / pivots)[:, None] * along) ** 2 / (fresh + along**2 / pivots[:, None])
+    additions[inside] = swaps[:, inside] = np.inf
 
-    found = [(subset, cost)]
-    found += [(subset - {inside[i]}, drops[i]) for i in np.argsort(drops)[:_BEAM]]
-    found += [(subset | {outside[j]}, additions[j]) for j in np.argsort(additions)[:_BEAM]]
-    for flat in np.argsort(swaps, axis=None)[:_BEAM]:
-        i, j = divmod(int(flat), len(outside))
-        found.append((subset - {inside[i]} | {outside[j]}, swaps[i, j]))
-    return [(neighbour, float(value)) for neighbour, value in found if np.isfinite(value)]
+    def best(costs: np.ndarray) -> list[tuple[int, float]]:
+        some = costs.argpartition(_BEAM)[:_BEAM] if len(costs) > _BEAM else np.arange(len(costs))
+        return [pair for pair in zip(some.tolist(), costs[some].tolist(), strict=True) if isfinite(pair[1])]
+
+    return [
+        *[(subset, cost)] * isfinite(cost),
+        *((subset - {inside[i]}, value) for i, value in best(drops)),
+        *((subset | {j}, value) for j, value in best(additions)),
+        *((subset - {inside[k // len(b)]} | {k % len(b)}, value) for k, value in best(swaps.ravel())),
+    ]

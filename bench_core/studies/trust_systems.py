@@ -15,6 +15,8 @@ DRAWS = {"inside": 6, "outside": 3, "undecidable": 3}
 REPORTED_SEED = 100
 """The verdict is developed on lower seeds."""
 _LEVELS = (0, 1, 2, 5, 10, 20)
+_FAR_FROM_ZERO = ("kelvin", "narrow")
+"""Noise in proportion to such a field would be many times its spread."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,9 @@ def trials(seed: int = REPORTED_SEED) -> list[Trial]:
         for family, entries in table[group].items():
             base = table["plane" if "lap" in "".join(entries["equation"].values()) else "line"]
             merged: dict[str, Any] = entries | {key: own | entries.get(key, {}) for key, own in base.items()}
+            kinds = [kind for kind in get_args(NoiseKind) if kind != "multiplicative" or family not in _FAR_FROM_ZERO]
             for level in rng.permutation(_LEVELS)[:count].tolist():
-                kind, own = str(rng.choice(get_args(NoiseKind))) if level else "additive", int(rng.integers(2**32))
+                kind, own = str(rng.choice(kinds)) if level else "additive", int(rng.integers(2**32))
                 more = {"name": f"trust-{family}", "noise_kind": kind, "library": {"open": True}}
                 found.append(Trial(group, family, Dataset.model_validate(merged | more), level, own))
     return found

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 from math import pi
 
 from bench_core.domain.grid import Grid
+from bench_core.equations.calculus import partial_derivative
 from bench_core.equations.factors import Coordinate, Derivative, Factor, Function, Polynomial, Power
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
@@ -47,17 +48,22 @@ def challengers(
 def _varying(
     field: str, own: list[tuple[Term, str]], fields: list[str], grid: Grid, operators: Collection[str]
 ) -> Iterator[Challenger]:
-    """A diffusivity that varies also brings a first derivative, since it stands inside the divergence."""
+    """A diffusivity that varies may also stand inside the divergence."""
     meanings = {term: f"a coefficient of {name} that varies" for term, name in own} | {Term(): "a source that varies"}
     diffuses = next((name for term, name in own if any(d.order == 2 for d in term.derivatives)), None)
+    curvature = next((Derivative(field, name) for name in ("lap", "xx") if name in operators), None)
     time = Coordinate("t")
     for term, meaning in meanings.items():
-        for factors in [time], [time, time]:
+        for factors in [time], [time] * 2, [time] * 3:
             yield Challenger(field, Term.product([*factors, *term.factors], fields), f"{meaning} in time")
     for axis, wave in _long_waves(grid):
-        slope = {Term(derivative=Derivative(field, axis)): f"a coefficient of {diffuses} that varies"}
-        for term, meaning in ((slope if diffuses and axis in operators else {}) | meanings).items():
+        for term, meaning in meanings.items():
             yield Challenger(field, Term.product([wave, *term.factors], fields), f"{meaning} along {axis}")
+        if diffuses and curvature and axis in operators:
+            slopes = partial_derivative((wave,), Coordinate(axis)).items()
+            flux = {(wave, curvature): 1.0} | {(*product, Derivative(field, axis)): c for product, c in slopes}
+            whole = Term(others=(Power(Polynomial.of(flux), 1.0),))
+            yield Challenger(field, whole, f"a coefficient of {diffuses} that varies along {axis}")
 
 
 def _long_waves(grid: Grid) -> Iterator[tuple[str, Factor]]:

@@ -12,7 +12,12 @@ from bench_core.regression.subsets import best_subsets
 
 _FURTHER_TERMS = 2
 """A rival may have so many terms more. With enough of them, any library imitates any equation."""
+COINCIDENT = 0.15
+"""A longer imitation is a rival only if it leaves at most this share of what dropping a term does. With further terms,
+anything can be imitated roughly."""
 _MOST_DROPPED = 8
+_SPANNED, _HIDDEN = 0.03, 0.2
+"""A column is a sum of others if they leave the first share of it. It is then given the second share of the rate."""
 _PATTERN = 0.9
 """The share of the fields' change that one travelling wave, or one wavenumber, must hold to be named as the cause."""
 
@@ -39,13 +44,27 @@ def stand_ins(
         most = len(found) + _FURTHER_TERMS
         costs = best_subsets(A[np.ix_(kept, kept)], b[kept], required=fixed, starts=[{*fixed, *rest}], most=most)
         best = {len(subset): subset for subset in sorted(costs, key=costs.__getitem__, reverse=True)}
-        nearest |= {frozenset(kept[i] for i in own): costs[own] for size, own in best.items() if size >= len(found) - 1}
+        nearest |= {frozenset(kept[i] for i in own): costs[own] for own in best.values()}
     results = []
     for subset in sorted(nearest, key=nearest.__getitem__):
         own = sorted(subset)
         fit = dict(zip(own, solve_scaled(A[np.ix_(own, own)], b[own]).tolist(), strict=True))
         results.append((float(np.sqrt(max(1 + nearest[subset] / total, 0))), fit))
     return results
+
+
+def hidden_term(columns: np.ndarray, found: dict[int, float], others: Iterable[int]) -> dict[int, float] | None:
+    """A change of the coefficients, by column, that adds one of the `others` and all but leaves the sum as it is.
+
+    There is one if that column is a sum of those `found`, as u_xx is a multiple of u in a single wave.
+    """
+    own = columns[:, list(found)]
+    for index in others:
+        weights, size = np.linalg.lstsq(own, columns[:, index])[0], np.linalg.norm(columns[:, index])
+        if np.linalg.norm(columns[:, index] - own @ weights) < _SPANNED * size:
+            step = _HIDDEN * np.linalg.norm(own @ list(found.values())) / size
+            return dict(zip([index, *found], (step * np.r_[1, -weights]).tolist(), strict=True))
+    return None
 
 
 def separating_measurement(smooth: Sequence[Fields], found: Equation, rival: Equation) -> str:

@@ -12,7 +12,7 @@ from bench_core.regression.least_squares import TINY_NORM, solve_scaled
 from bench_core.regression.subsets import best_subsets
 from bench_core.spec.problem import Problem
 from bench_core.verdict.challengers import challengers, challenging_operators
-from bench_core.verdict.rivals import separating_measurement, signature, stand_ins
+from bench_core.verdict.rivals import COINCIDENT, separating_measurement, signature, stand_ins
 from bench_core.verdict.weak_residual import NoisyRun
 
 _ROWS, _WIDTH, _NOISE_DRAWS = 3000, 0.7, 2
@@ -121,6 +121,8 @@ def _rival(regression: _Regression, required: list[int], inside: int) -> list[in
     found = range(regression.found)
     coefficients, misfit = regression.fit(found)
     listed = stand_ins(regression.columns[:, :inside], dict(zip(found, coefficients.tolist(), strict=True)), required)
+    shorter = min((distance for distance, subset in listed if len(subset) < len(found)), default=1.0)
+    listed = [(d, subset) for d, subset in listed if len(subset) <= len(found) or d < COINCIDENT * shorter]
     kinds = [signature(regression.terms[index] for index in subset) for _, subset in listed]
     present = signature(regression.terms[: regression.found])
     plainer = min(

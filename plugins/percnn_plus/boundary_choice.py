@@ -46,6 +46,12 @@ def choose_boundary(
     return search
 
 
+def fits_better(search: SupportSearch, fit: Fit, other: SupportSearch) -> bool:
+    """Whether a fit at the price of one search beats the winner of another, under another boundary."""
+    price = min(own.price * own.best.model.noise_inflation**2 for own in (search, other))
+    return _fair(search, fit, price) < _fair(other, other.best, price)
+
+
 def _better(
     search: SupportSearch, afresh: Callable[[ObservedData], SupportSearch] | None, **changes: Any
 ) -> SupportSearch:

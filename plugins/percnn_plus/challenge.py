@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench_core import Fields, Library, Term
-from bench_core.verdict import challengers, challenging_operators, stand_ins
+from bench_core import Library, Polynomial, Power, Term
+from bench_core.verdict import challengers, challenging_operators
 from percnn_plus.cost_function import Fit
-from percnn_plus.diagnostics import null_misfit
+from percnn_plus.diagnostics import null_misfit, systematic_misfit
+from percnn_plus.imitations import Imitations
+from percnn_plus.model_selection import white_noise_price
 from percnn_plus.screening import best_scoring
 from percnn_plus.support_search import SupportSearch
 from percnn_plus.unknowns import Unknown, closed
-from percnn_plus.weak_system import WeakSystem
 
 _COMPLEXITY = 1.3
 """Of a challenger, in prices: that of an uncommon term."""
@@ -20,7 +21,7 @@ _SCORED, _STANDING_IN = 6, 3
 _NEGLIGIBLE = 0.015
 """A challenger that only adds to the winner must change the fields by this share of all their change, by root mean
 square. Data from a solver hold its error, which some term of higher order always mends."""
-_FITTED_FRAMES = 12
+_FURTHER_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -29,29 +30,7 @@ class Challenge:
 
     terms: tuple[Unknown, ...]
     margin: float
-
-
-def on_fitted_fields(fit: Fit, unknowns: tuple[Unknown, ...]) -> WeakSystem:
-    """The unknowns' weak columns on a few frames of the fit's own rollout, which has no gaps and next to no noise."""
-    runs = []
-    for own in fit.fields():
-        # A velocity is found from neighbouring frames.
-        frames = slice(None, None, 1 if fit.model.data.second_order else max(1, len(own.t) // _FITTED_FRAMES))
-        runs.append(Fields(own.t[frames], own.grid, own.names, own.values[frames].astype(float)))
-    return WeakSystem.of(fit.model.data, unknowns, np.random.default_rng(0), runs)
-
-
-def imitations(
-    fit: Fit, system: WeakSystem, known: tuple[Unknown, ...]
-) -> list[tuple[float, str, dict[Unknown, float]]]:
-    """The `stand_ins` for each field's rate, the nearest first: the distance, the field, and the coefficients."""
-    found, coefficients = [], dict(zip(fit.terms, fit.coefficients.tolist(), strict=True))
-    for owner in fit.model.data.names if len(system.columns) else ():
-        own, columns = system.of_field(owner, system.unknowns)
-        present = {index: coefficients[term] for index, term in enumerate(own) if term in coefficients}
-        for distance, sum_ in stand_ins(columns, present, [index for index in present if own[index] in known]):
-            found.append((distance, owner, {own[index]: c for index, c in sum_.items()}))
-    return sorted(found, key=lambda entry: entry[0])
+    fit: Fit
 
 
 def draw_on_reserve(search: SupportSearch) -> bool:
@@ -59,12 +38,12 @@ def draw_on_reserve(search: SupportSearch) -> bool:
     best, reserve = search.best, search.space.reserve
     if not reserve or any(term.kind == "reserve" for term in best.terms):
         return False
-    search.exchange(best, _entrants(search, best, reserve))
+    search.try_newcomers(best, _entrants(search, best, reserve))
     return search.best.terms != best.terms
 
 
 def challenge(search: SupportSearch) -> Challenge | None:
-    """One round with the best challengers, in a search of its own."""
+    """A search of its own with the best challengers. It ends after one round unless one of them wins."""
     best, data = search.best, search.best.model.data
     grid = data.smooth[0].grid
     operators = challenging_operators(grid)
@@ -74,15 +53,22 @@ def challenge(search: SupportSearch) -> Challenge | None:
     pool = _challengers(search, best, operators)
     if not pool or not np.isfinite(best.misfit):
         return None
-    trial = search.branch(best)
-    trial.exchange(best, _entrants(search, best, pool))
+    trial, simple = search.branch(best), [term for term in search.space.library if term.is_simple]
+    trial.try_newcomers(best, _entrants(search, best, pool))
+    for _ in range(_FURTHER_ROUNDS):  # They do not change the verdict, but what it names as missing.
+        if (leader := trial.best).terms == best.terms or systematic_misfit(leader).at_least < white_noise_price(leader):
+            break
+        others = [term for term in (*pool, *simple) if term not in leader.terms]
+        trial.exchange(leader, closed([*best.terms, *leader.terms, *best_scoring(leader, others, _SCORED)]))
+        if trial.best.terms == leader.terms:
+            break
     winner = trial.best
     outside = tuple(term for term in winner.terms if term.kind == "challenger")
     margin = trial.criterion(trial.fits[best.terms]) - trial.criterion(winner)
     only_adds = len(winner.terms) > len(best.terms)
     if not outside or (only_adds and margin < _NEGLIGIBLE**2 * null_misfit(best)):
         return None
-    return Challenge(outside, margin)
+    return Challenge(outside, margin, winner)
 
 
 def _challengers(search: SupportSearch, best: Fit, operators: tuple[str, ...]) -> tuple[Unknown, ...]:
@@ -93,6 +79,12 @@ def _challengers(search: SupportSearch, best: Fit, operators: tuple[str, ...]) -
     for owner, factors, _ in sorted(summands, key=lambda s: -abs(s[2]) * data.states.evaluate(s[1], parameters).std()):
         term = Term.product(factors, data.names)
         found.append((owner, term, names.get((owner, factors), str(term))))
+    for owner in data.names:
+        reactions = {p: c for f, p, c in summands if f == owner and not Term.product(p, data.names).derivatives}
+        if len(reactions) > 1:
+            size = max(map(abs, reactions.values()))
+            whole = Power(Polynomial.of({product: c / size for product, c in reactions.items()}), 1.0)
+            found.insert(0, (owner, Term(others=(whole,)), "the whole reaction"))
     inside = [term for term in space.library + space.reserve if term.kind != "parameter" and len(term.reduced) == 1]
     library = Library({f: tuple(term for own in inside if own.owner == f for term in own.reduced) for f in data.names})
     listed = challengers(found, library, data.smooth[0].grid, operators, reach=4)
@@ -105,8 +97,7 @@ def _entrants(search: SupportSearch, best: Fit, pool: tuple[Unknown, ...]) -> tu
     entrants = best_scoring(best, pool, _SCORED)
     if best.model.stated is None:
         simple = [term for term in search.space.library if term.is_simple or len(term.factors) == 1]
-        system = on_fitted_fields(best, closed([*best.terms, *simple, *pool]))
-        sizes = {owner: sum(term.owner == owner for term in best.terms) for owner in best.model.data.names}
-        nearest = [own for _, owner, own in imitations(best, system, search.space.known) if len(own) <= sizes[owner]]
-        entrants += [term for own in nearest[:_STANDING_IN] for term in own]
+        imitations = Imitations(best, [*simple, *pool], search.space.known)
+        nearest = [own for own in imitations.without_a_term if 0 <= imitations.size(own.owner) - len(own) <= 1]
+        entrants += [term for own in nearest[:_STANDING_IN] for term in own.coefficients]
     return closed([*best.terms, *entrants])

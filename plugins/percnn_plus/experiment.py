@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bench_core import Fields, InstrumentNoise, Whitening, estimate_from_neighbours, estimate_noise_model
+from bench_core import Fields, Grid, InstrumentNoise, Whitening, estimate_from_neighbours, estimate_noise_model
 from percnn_plus.sensors import ScatteredSensors
 
 NOISE_FLOOR = 3e-3
 """The least noise assumed, as a share of a field's spread: clean data are still met by an inexact scheme."""
+_SPARSE = 0.6
 _SAME_SIZE = 1.15
 """Two estimates of the noise that differ by less than this factor lead to the same terms."""
 
@@ -35,6 +36,10 @@ class Experiment:
     stated: np.ndarray | None = None
     """The uncertainties that came with the values."""
     inputs: Fields | None = None
+    thinning: float = 1.0
+    """How many times closer the sensors were than the points of `smooth`, along the axis with the least."""
+    whole: Grid | None = None
+    """If margins at rest were cropped, the grid that was measured, in physical units."""
     unseen: np.ndarray | None = None
     """True at values that are held out."""
     made: dict[Any, Any] = field(default_factory=dict)
@@ -92,10 +97,27 @@ class Experiment:
             noise = estimate_from_neighbours(residuals, self.sensors.neighbours, self.smooth.t, levels, self.stated)
         else:
             noise = estimate_noise_model(replace(self.smooth, values=self.values), predicted, self.stated, self.zeros)
+            if not noise.correlations and (working := np.isfinite(self.values).any(axis=(0, 1))).mean() < _SPARSE:
+                noise = self._among_neighbours(predicted, working)
         other = replace(self, noise=noise)
         ratios = other.assumed.sizes() / self.assumed.sizes()
         alike = self.noise.is_white and noise.is_white and noise.outliers is None and self.noise.outliers is None
         return self if alike and np.abs(np.log(ratios)).max() < np.log(_SAME_SIZE) else other
+
+    def _among_neighbours(self, predicted: np.ndarray, working: np.ndarray) -> InstrumentNoise:
+        """On a grid with so few `working` sensors that hardly any five lie in a row."""
+        index, neighbours = np.flatnonzero(working), np.arange(working.size)
+        neighbours[index] = index[ScatteredSensors(np.argwhere(working).astype(float)).neighbours]
+        flat = (*self.values.shape[:2], -1)
+        residuals, levels = (self.values - predicted).reshape(flat), predicted.reshape(flat) - self.zeros[:, None]
+        stated = None if self.stated is None else self.stated.reshape(flat)
+        noise = estimate_from_neighbours(residuals, neighbours, self.smooth.t, levels, stated)
+
+        def on_grid(own: np.ndarray) -> np.ndarray:
+            return own.reshape(*own.shape[:2], *(working.shape if own.shape[2] > 1 else [1] * working.ndim))
+
+        outliers = None if noise.outliers is None else on_grid(noise.outliers)
+        return replace(noise, deviations=on_grid(noise.deviations), outliers=outliers)
 
     def neighbour_products(self, residuals: np.ndarray) -> float:
         """Σ r_i r_j over pairs of whitened residuals that are neighbours, in a direction in which the noise is white."""

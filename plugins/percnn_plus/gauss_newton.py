@@ -94,11 +94,12 @@ def linearise(fit: Fit, terms: Sequence[Unknown], depth: int, tolerance: float =
     del jacobian
     quadratic, block, size = fixed, pulls, 0
     for _ in range(depth):
-        block = _orthonormal(block, basis[:size])
+        if not len(block := _orthonormal(block, basis[:size])):
+            break
         basis[size : size + len(block)] = block
         images[size : size + len(block)] = block = curvature(block)
         size += len(block)
-        if not len(block) or not np.isfinite(block).all():
+        if not np.isfinite(block).all():
             break
         before, quadratic = quadratic, _schur_complement(fixed, pulls, basis[:size], images[:size])
         if np.all(quadratic.variances <= (1 + tolerance) * before.variances):

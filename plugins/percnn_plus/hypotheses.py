@@ -26,6 +26,8 @@ the first, and second order at most the second times as much. An order that leav
 _STILL, _JOINED, _LEVEL = 2.0, 3.0, 0.7
 """A simpler boundary is worth a trial if the walls change by less than so many errors, if opposite edges are less than so
 many typical steps apart, or if the slope at the walls is less than this share of the typical one."""
+_AT_ZERO, _RESTING = 0.01, 0.1
+"""A field rests on zero if it is within the first share of its peak from it, noise aside, at the second of the points."""
 _IN_OBSTACLES = 0.8
 """The share of the points that were never measured which must form solid blocks, for those to count as obstacles."""
 
@@ -43,7 +45,7 @@ class Hypothesis:
 
     @cached_property
     def space(self) -> SearchSpace:
-        return SearchSpace(self.problem, self.scales, self.orders)
+        return SearchSpace(self.problem, self.scales, self.orders, _resting_on_zero(self.experiments))
 
     @cached_property
     def data(self) -> ObservedData:
@@ -115,6 +117,17 @@ def obstacles(data: ObservedData) -> Mask | None:
     missing = np.all([np.isnan(own.values).all(axis=(0, 1)) for own in (first, *others)], axis=0)
     solid: Any = ndimage.binary_opening(missing, np.ones((2,) * data.ndim))
     return Mask.of(missing) if 0 < missing.mean() < 0.5 and solid.sum() >= _IN_OBSTACLES * missing.sum() else None
+
+
+def _resting_on_zero(experiments: tuple[Experiment, ...]) -> frozenset[str]:
+    """The fields that are zero over much of the domain, and nowhere clearly below."""
+    names, found = experiments[0].smooth.names, set()
+    for index, name in enumerate(names):
+        values = np.concatenate([own.smooth[name].ravel() - own.zeros[index] for own in experiments])
+        margin = _AT_ZERO * values.max() + 4 * max(own.error[index] for own in experiments)
+        if values.min() > -margin and np.mean(values < margin) > _RESTING:
+            found.add(name)
+    return frozenset(found)
 
 
 def _rms(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench_core import Fields
-from percnn_plus.boundary_choice import choose_boundary
+from percnn_plus.boundary_choice import choose_boundary, fits_better
 from percnn_plus.challenge import Challenge, challenge, draw_on_reserve
 from percnn_plus.cost_function import Fit
 from percnn_plus.dense_model import fit_dense_model
@@ -15,10 +15,13 @@ from percnn_plus.first_guess import best_guess, first_guess
 from percnn_plus.forward_model import ForwardModel
 from percnn_plus.hypotheses import Hypothesis
 from percnn_plus.observed_data import ObservedData
+from percnn_plus.rivals import Contender, closest_neighbour, closest_rival
 from percnn_plus.stated_model import stated_start
 from percnn_plus.support_search import SupportSearch
 from percnn_plus.zero_points import try_given_zero
 
+_TAKEOVERS, _CLEARLY = 3, 0.05
+"""How often a rival may take over, and the share of a price by which it must win."""
 _FOLLOWS = 3
 """Without its nudging, a rollout still shows the noise if its χ² is less than so many times as large."""
 
@@ -28,6 +31,12 @@ class Identification:
     hypothesis: Hypothesis
     search: SupportSearch
     challenge: Challenge | None
+    rival: Contender | None
+
+    @property
+    def closest(self) -> Fit:
+        """The best fit of all, which may hold challengers."""
+        return self.challenge.fit if self.challenge else self.search.best
 
 
 def dense_fit(
@@ -71,14 +80,33 @@ def identify(hypothesis: Hypothesis, dense: Fit, effort: float, report: Callable
         return searched(dense_fit(hypothesis, effort, report, data=data))
 
     first = searched(dense)
-    search = choose_boundary(first, afresh, problem.boundary_is_detected)
+    is_open = problem.boundary_is_detected and not any(own.whole for own in hypothesis.experiments)
+    search = choose_boundary(first, afresh, is_open)
     if search is not first and draw_on_reserve(search):
         search.resume(search.best)
+    log("Looking for rivals.")
+    rival = _settled_with_rivals(search, hypothesis)
     log("Challenging the best equation with terms from outside the library.")
     with hypothesis.clock.judging():
         beaten = challenge(search)
-    try_given_zero(search)
-    return Identification(hypothesis, search, beaten)
+        # Free edges also mend a missing term, so the first boundary keeps its chance with the challengers.
+        frees_edges = search.best.model.data.has_rim and not first.best.model.data.has_rim
+        if frees_edges and (earlier := challenge(first)) and fits_better(first, earlier.fit, search):
+            return Identification(hypothesis, first, earlier, None)
+        if try_given_zero(search):
+            rival = closest_neighbour(search, [rival.fit] if rival and rival.is_close else [])
+    return Identification(hypothesis, search, beaten, rival)
+
+
+def _settled_with_rivals(search: SupportSearch, hypothesis: Hypothesis) -> Contender | None:
+    """The closest rival. One that wins takes over, and the search goes on from there."""
+    for remaining in reversed(range(1 + _TAKEOVERS)):
+        with hypothesis.clock.judging():
+            rival = closest_rival(search)
+        if rival is None or rival.margin > -_CLEARLY * search.price or not remaining:
+            break
+        search.resume(rival.fit)
+    return rival
 
 
 def _renoised(fit: Fit) -> Fit | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bench_core import Equation, Fields, Term
 from percnn_plus.cost_function import Fit
+from percnn_plus.cropping import uncropped
 from percnn_plus.hypotheses import Hypothesis
 
 _PROBE = 1e-6
@@ -52,4 +53,6 @@ def standard_errors(
 def fields_of(hypothesis: Hypothesis, fit: Fit) -> Fields:
     """The rollout of the largest run, with NaN under a mask."""
     fields = hypothesis.scales.restore(fit.fields()[0])
+    if whole := hypothesis.experiments[0].whole:
+        return uncropped(fields, whole)
     return replace(fields, values=np.where(fields.grid.inside, fields.values, np.nan)) if fields.grid.mask else fields

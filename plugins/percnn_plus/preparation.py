@@ -8,6 +8,7 @@ import numpy as np
 from bench_core import (
     AtPoints,
     Fields,
+    Grid,
     InstrumentNoise,
     Problem,
     Run,
@@ -19,6 +20,7 @@ from bench_core import (
     krige,
     smoothed,
 )
+from percnn_plus.cropping import active_part, cropped
 from percnn_plus.experiment import NOISE_FLOOR, Experiment
 from percnn_plus.resolution import choose_resolution
 from percnn_plus.scales import Scales
@@ -49,6 +51,8 @@ class _Prepared:
     refine: int = 1
     sensors: ScatteredSensors | None = None
     stated: np.ndarray | None = None
+    thinning: float = 1.0
+    whole: Grid | None = None
 
 
 def prepare(problem: Problem) -> tuple[Scales, list[Experiment]]:
@@ -81,6 +85,8 @@ def prepare(problem: Problem) -> tuple[Scales, list[Experiment]]:
                 sensors,
                 None if own.stated is None else own.stated / size,
                 given and scales.reduce(given),
+                own.thinning,
+                own.whole,
             )
         )
     return scales, experiments
@@ -96,8 +102,10 @@ def _stated(run: Run) -> np.ndarray | None:
 
 def _gridded(run: Run, refine: int | None) -> _Prepared:
     fields, stated = run.gridded(), _stated(run)
+    box = None if refine or stated is not None or run.inputs else active_part(fields)
+    fields = cropped(fields, box) if box else fields
     noise = estimate_noise_model(fields, stated=stated)
-    thinned, refine = choose_resolution(fields, refine, noise)
+    thinned, refine = choose_resolution(fields, refine, noise, box is not None)
     if thinned.values.shape != fields.values.shape:
         stated = None if stated is None else replace(fields, values=stated).resampled(thinned.t, thinned.grid).values
         noise = estimate_noise_model(thinned, stated=stated)
@@ -108,7 +116,17 @@ def _gridded(run: Run, refine: int | None) -> _Prepared:
         smooth, error, _ = _kriged(usable, ScatteredSensors(places), usable.values[:, :, working])
     else:
         smooth, error = smoothed(usable, noise.sizes()), _SMOOTHED_ERROR * noise.sizes()
-    return _Prepared(thinned.values.astype(float), noise, smooth, error, refine, stated=stated)
+    thinning = float(np.min(np.divide(grid.spacing, fields.grid.spacing)))
+    return _Prepared(
+        thinned.values.astype(float),
+        noise,
+        smooth,
+        error,
+        refine,
+        stated=stated,
+        thinning=thinning,
+        whole=run.domain if box else None,
+    )
 
 
 def _scattered(run: Run, refine: int | None) -> _Prepared:

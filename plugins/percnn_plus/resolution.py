@@ -35,18 +35,24 @@ _FLOOR_MARGIN, _FLOOR_DEVIATIONS = 1.1, 3
 deviations of a mean periodogram, each 1 / √lines of it."""
 _NEGLIGIBLE_POWER = 1e-6
 """A share of the mean power. Clean data have signal at every wavenumber, but less than this is not worth resolving."""
+_NEGLIGIBLE_IF_LARGE = 1e-2
+"""The same, on a grid so large that its frames cannot be thinned enough. The tail of a kink is then left unresolved."""
 _NOISY_POWER, _HIDDEN_BANDWIDTH = 1e-5, 1.5
 """A floor above this share of the mean power hides signal that matters. The spectrum is then taken to reach this many
 times as far as it can be seen."""
 
 
-def choose_resolution(measurements: Fields, refine: int | None, noise: InstrumentNoise) -> tuple[Fields, int]:
+def choose_resolution(
+    measurements: Fields, refine: int | None, noise: InstrumentNoise, is_cropped: bool = False
+) -> tuple[Fields, int]:
     """The measurements to fit, and the fine-grid points per spacing between them. A given `refine` stays."""
     if refine is None:
         usable = (
             measurements.values if noise.outliers is None else np.where(noise.outliers, np.nan, measurements.values)
         )
-        shares = _occupied_shares(replace(measurements, values=usable), noise)
+        is_large = is_cropped or measurements.values[:_FEWEST_FRAMES].size > _MOST_VALUES
+        negligible = _NEGLIGIBLE_IF_LARGE if is_large else _NEGLIGIBLE_POWER
+        shares = _occupied_shares(replace(measurements, values=usable), noise, negligible)
         small = measurements.grid.ndim == 1 or np.prod(measurements.grid.shape) <= _MOST_POINTS_TO_REFINE
         refine = 2 if max(shares) > _CROWDED and small and not measurements.grid.mask else 1
         if refine == 1:
@@ -58,7 +64,7 @@ def choose_resolution(measurements: Fields, refine: int | None, noise: Instrumen
     return replace(measurements, t=measurements.t[::every], values=measurements.values[::every]), refine
 
 
-def _occupied_shares(measurements: Fields, model: InstrumentNoise) -> list[float]:
+def _occupied_shares(measurements: Fields, model: InstrumentNoise, negligible: float) -> list[float]:
     """For each axis, the share of its wavenumbers that hold signal above the noise.
 
     The signal ends at the K that maximises Σ_(k ≤ K) (power_k − threshold), so a stray peak beyond it does not count.
@@ -75,8 +81,8 @@ def _occupied_shares(measurements: Fields, model: InstrumentNoise) -> list[float
             power = np.mean(np.abs(fft.rfft(lines * taper)) ** 2, axis=0) / np.sum(taper**2)
             floor = _noise_floor(noise, power, n)
             margin = _FLOOR_MARGIN + _FLOOR_DEVIATIONS / np.sqrt(len(lines))
-            last = np.argmax(np.cumsum(power - margin * floor - _NEGLIGIBLE_POWER * power.mean()))
-            hidden = _HIDDEN_BANDWIDTH if floor > _NOISY_POWER * power.mean() else 1.0
+            last = np.argmax(np.cumsum(power - margin * floor - negligible * power.mean()))
+            hidden = _HIDDEN_BANDWIDTH if floor > max(_NOISY_POWER, negligible) * power.mean() else 1.0
             shares[axis] = max(shares[axis], hidden * (last + 1) / len(power))
     return shares
 

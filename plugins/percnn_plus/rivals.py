@@ -1,30 +1,33 @@
 """Whether the data single the winner out: its closest rival among its neighbours, and among equations far from it."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bench_core import each
-from bench_core.verdict import signature
-from percnn_plus.challenge import imitations, on_fitted_fields
+from bench_core.verdict import COINCIDENT, signature
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import null_misfit
+from percnn_plus.imitations import Imitation, Imitations
 from percnn_plus.minimisation import fit_coefficients, fit_jointly
-from percnn_plus.model_selection import white_noise_price
+from percnn_plus.model_selection import penalty, white_noise_price
 from percnn_plus.support_search import EXCHANGE, SupportSearch
 from percnn_plus.time_stepping import SEARCH_TOLERANCE, affordable, choose_time_stepping
-from percnn_plus.unknowns import Unknown, closed
+from percnn_plus.unknowns import Unknown
 
 _CLOSE = 0.4
 """The share of a price by which a rival must lose. At the usual price of about 25 those are odds of 150 to 1."""
 _ADDED_GAIN = 0.5
 """A term that is left out must gain less than this share of the price. Chance gives that to one in two thousand."""
-_FAR_TRIALS, _ITERATIONS = 3, 50
+_FAR_TRIALS, _RUNNERS_UP, _SHORT_TRIALS, _ITERATIONS = 3, 2, 2, 50
 _WITHIN_SIGHT, _NEAREST = 30, 0.3
 """An imitation is refitted if its distance, taken as a share of all the fields' change, would cost less than so many
 prices; but never beyond the second."""
 _NEEDED = 2
 """A kind of term belongs to an imitation if those without it are so many times as distant."""
+_HOPELESS = 0.25
+"""A rival's state is not refitted if, with the winner's, it loses by this share of the winner's χ² and more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +40,35 @@ class Contender:
 
 
 def closest_rival(search: SupportSearch) -> Contender | None:
-    """A neighbour is close if it loses narrowly, once its terms are paid for.
+    """A neighbour is close if it loses narrowly, once its terms are paid for. The margin is negative if it wins.
 
     An equation with other kinds of term is close if it fits as well, though it may have a term or two more. That two
     such equations agree is a sign of a special solution, such as one travelling wave, and not of chance.
     """
-    best, contenders = search.best, []
-    white, own = white_noise_price(best), _physical_terms(best)
-    for fit in search.ranked()[1:]:
-        if _physical_terms(fit) != own and not fit.is_ill_posed:
-            lost = fit.cost - best.cost + search.price * (len(fit.terms) - len(best.terms))
-            bar = (1 - _ADDED_GAIN) * white if set(fit.terms) > set(best.terms) else _CLOSE * search.price
-            contenders.append(Contender(fit, search.criterion(fit) - search.criterion(best), lost < bar))
-    if best.model.stated is None:
-        for fit in _far_rivals(search, best):
-            if _physical_terms(fit) != own and np.isfinite(fit.misfit) and not fit.is_ill_posed:
-                fits_alike = fit.cost - best.cost < _ADDED_GAIN * search.price
-                contenders.append(Contender(fit, search.criterion(fit) - search.criterion(best), fits_alike))
+    if search.best.model.stated:
+        return closest_neighbour(search)
+    imitations = Imitations(search.best, search.space.library + search.space.reserve, search.space.known)
+    others = _refitted(search, [*_runners_up(search), *_far_rivals(search, imitations), *_shorter(search, imitations)])
+    bar, kinds = search.best.cost + _ADDED_GAIN * search.price, _kinds(search.best.terms)
+    hidden = [own.in_place_of(search.best) for own in imitations.with_a_hidden_term()]
+    return closest_neighbour(
+        search, [*(f for f in others if f.cost < bar and _kinds(f.terms) != kinds), *hidden], others
+    )
+
+
+def closest_neighbour(search: SupportSearch, close: Sequence[Fit] = (), others: Sequence[Fit] = ()) -> Contender | None:
+    """Among the search's own fits, those known to be `close`, and `others`."""
+    best, white = search.best, white_noise_price(search.best)
+
+    def is_close(fit: Fit) -> bool:
+        bar = (1 - _ADDED_GAIN) * white if set(fit.terms) > set(best.terms) else _CLOSE * search.price
+        return fit in close or bool(fit.cost - best.cost + search.price * (len(fit.terms) - len(best.terms)) < bar)
+
+    contenders = [
+        Contender(fit, search.criterion(fit) - search.criterion(best), is_close(fit))
+        for fit in [*search.ranked()[1:], *close, *others]
+        if _physical_terms(fit) != _physical_terms(best) and np.isfinite(fit.misfit) and not fit.is_ill_posed
+    ]
     return min(contenders, key=lambda one: (not one.is_close, one.margin), default=None)
 
 
@@ -61,33 +76,64 @@ def _physical_terms(fit: Fit) -> set[object]:
     return {(unknown.owner, term) for unknown in fit.terms for term in unknown.physical}
 
 
-def _kinds(unknowns: list[Unknown] | dict[Unknown, float]) -> set[frozenset[object]]:
-    return signature(term for unknown in unknowns for term in unknown.reduced)
+def _kinds(unknowns: Iterable[Unknown]) -> set[object]:
+    """A divergence is of the kind of its first term, which holds the highest derivative."""
+    return {
+        (own.owner, kind) for own in unknowns for kind in signature(list(own.reduced)[: 1 if own.members else None])
+    }
 
 
-def _far_rivals(search: SupportSearch, best: Fit) -> list[Fit]:
-    """Refits of the nearest imitations that lack one of the winner's kinds of term, or need one that it lacks."""
-    space, reach = search.space, min(_NEAREST, np.sqrt(_WITHIN_SIGHT * search.price / max(null_misfit(best), 1)))
-    system = on_fitted_fields(best, closed([*best.terms, *space.library, *space.reserve]))
-    listed, starts = [entry for entry in imitations(best, system, space.known) if entry[0] < reach], {}
-    for distance, owner, other in sorted(listed, key=lambda entry: len(entry[2]) + entry[0] / reach):
-        present = _kinds([term for term in best.terms if term.owner == owner])
-        plainer = min((d for d, f, own in listed if f == owner and _kinds(own) <= present), default=np.inf)
-        if not present <= _kinds(other) or (_kinds(other) > present and plainer > _NEEDED * distance):
-            kept = {
-                term: c for term, c in zip(best.terms, best.coefficients, strict=True) if term.owner != owner
-            } | other
-            terms = closed(kept)
-            starts[terms] = replace(best, terms=terms, coefficients=np.array([kept.get(term, 0.0) for term in terms]))
-    sound = [fit for fit in starts.values() if fit.terms not in search.fits and not fit.is_ill_posed]
+def _runners_up(search: SupportSearch) -> list[Fit]:
+    best = search.best
+    others = {fit.terms: fit for fit in search.runners_up if not set(fit.terms) >= set(best.terms)}
+    return [replace(best, terms=fit.terms, coefficients=fit.coefficients) for fit in others.values()][:_RUNNERS_UP]
+
+
+def _far_rivals(search: SupportSearch, imitations: Imitations) -> list[Fit]:
+    """The nearest imitations. A longer one must lack one of the winner's kinds of term, or need one that it lacks."""
+    best, everything = search.best, imitations.without_a_term
+    reach = min(_NEAREST, np.sqrt(_WITHIN_SIGHT * search.price / max(null_misfit(best), 1)))
+
+    def is_rival(other: Imitation) -> bool:
+        if len(other) <= (size := imitations.size(other.owner)):
+            return True
+        present, kinds = _kinds(term for term in best.terms if term.owner == other.owner), _kinds(other.coefficients)
+        alike = [own for own in everything if own.owner == other.owner]
+        plainer = min((own.distance for own in alike if _kinds(own.coefficients) <= present), default=np.inf)
+        shorter = min((own.distance for own in alike if len(own) < size), default=1.0)
+        is_far = not present <= kinds or (kinds > present and plainer > _NEEDED * other.distance)
+        return is_far and other.distance <= COINCIDENT * shorter
+
+    near = (own for own in everything if own.distance < reach and is_rival(own))
+    ranked = sorted(near, key=lambda own: len(own) - imitations.size(own.owner) + own.distance / reach)
+    return list(_sound(best, ranked))[:_FAR_TRIALS]
+
+
+def _shorter(search: SupportSearch, imitations: Imitations) -> list[Fit]:
+    """Imitations that save two terms or more. A long winner may be a patchwork for a short equation that was missed."""
+    short = [own for own in imitations.without_a_term if len(own) < imitations.size(own.owner) - 1]
+    near = sorted(
+        (own for own in short if own.distance < _NEAREST), key=lambda own: np.log(own.distance) + len(own) / 3
+    )
+    return list(_sound(search.best, near))[:_SHORT_TRIALS]
+
+
+def _sound(best: Fit, imitations: Iterable[Imitation]) -> Iterator[Fit]:
+    fits = (imitation.in_place_of(best) for imitation in imitations)
+    return (fit for fit in fits if not _physical_terms(best) <= _physical_terms(fit) and not fit.is_ill_posed)
+
+
+def _refitted(search: SupportSearch, rivals: list[Fit]) -> list[Fit]:
+    best, starts = search.best, {fit.terms: fit for fit in rivals}
 
     def refitted(fit: Fit) -> Fit:
-        fit = choose_time_stepping(fit, SEARCH_TOLERANCE)
-        if not np.isfinite((fit := fit_coefficients(fit, 3)).misfit):
+        to_beat = max(search.criterion(best) - penalty(fit, search.price), best.cost) + _ADDED_GAIN * search.price
+        fit = fit_coefficients(choose_time_stepping(fit, SEARCH_TOLERANCE), 3)
+        if not fit.cost < to_beat + _HOPELESS * max(best.misfit, best.model.count) + _WITHIN_SIGHT * search.price:
             return fit
-        quadratic, to_beat = search.linearise(fit, fit.terms, EXCHANGE), best.cost + _ADDED_GAIN * search.price
+        quadratic = search.linearise(fit, fit.terms, EXCHANGE)
         return fit_jointly(fit, quadratic, search.count(_ITERATIONS), 0.02 * search.price, to_beat=to_beat)
 
-    trials = [fit for fit in affordable([best, *sound]) if fit is not best][:_FAR_TRIALS]
+    trials = affordable([best, *(fit for fit in starts.values() if fit.terms not in search.fits)])
     known = [search.fits[terms] for terms in starts if terms in search.fits]
-    return [*known, *each(refitted, trials, best.model.threads)]
+    return [*known, *each(refitted, [fit for fit in trials if fit is not best], best.model.threads)]

@@ -63,7 +63,7 @@ def unresolved_dissipation(fit: Fit) -> Derivative | None:
         return None
     fields, own = fit.fields()[0], data.experiments[0]
     grid, axes = fields.grid, tuple(range(1, 1 + data.ndim))
-    spacing = np.array(own.smooth.grid.spacing)
+    spacing = np.array(own.smooth.grid.spacing) / own.thinning
     waves = [
         2 * np.pi * fft.fftfreq(n, h) if grid.periodic else np.pi * np.arange(n) / (n * h)
         for n, h in zip(grid.shape, grid.spacing, strict=True)

@@ -22,7 +22,10 @@ class SearchSpace:
     equations that can be found are then the same wherever its zero lies.
     """
 
-    def __init__(self, problem: Problem, scales: Scales, orders: Mapping[str, int]) -> None:
+    def __init__(
+        self, problem: Problem, scales: Scales, orders: Mapping[str, int], nonnegative: frozenset[str]
+    ) -> None:
+        self._nonnegative = nonnegative
         self.scales, self.orders, self.fields = scales, orders, problem.fields
         self._made: dict[tuple[str, Term, bool], Unknown] = {}
         self._kinds: dict[tuple[str, Term], Kind] = {}
@@ -89,7 +92,9 @@ class SearchSpace:
         size = max(reduced.values(), key=abs)
         scale = self.scales.rate(owner, self.orders[owner]) / size
         terms = {term: weight / size for term, weight in as_terms(reduced, self.fields).items()}
-        return Unknown(owner, name, kind, terms, as_terms(physical, self.fields, scale), **more)  # type: ignore[arg-type]
+        return Unknown(
+            owner, name, kind, terms, as_terms(physical, self.fields, scale), nonnegative=self._nonnegative, **more
+        )  # type: ignore[arg-type]
 
     def _divergences(self, axes: Sequence[str]) -> Iterator[Unknown]:
         """∇·(m ∇f) and ∇f·∇g as one unknown each, as conservation and isotropy make them, where all their terms are there."""

@@ -61,10 +61,12 @@ class Reading:
     by_frame: bool
 
     def __call__(self, seen: np.ndarray, fields: int) -> np.ndarray:
-        values = seen.reshape(len(seen), self.frames, fields, -1)
+        values = seen.reshape(len(seen), self.frames, fields, seen.shape[-1] // fields)
         lines = values if self.by_frame else values.swapaxes(1, 2)
         read = (self.matrix @ lines.reshape(-1, self.matrix.shape[1]).T).T
-        return np.ascontiguousarray(read).reshape(len(seen), -1, fields, self.matrix.shape[0])
+        return np.ascontiguousarray(read).reshape(
+            len(seen), self.frames if self.by_frame else 1, fields, self.matrix.shape[0]
+        )
 
     def transposed(self, values: np.ndarray) -> np.ndarray:
         count, _, fields, places = values.shape

@@ -14,12 +14,8 @@ from percnn_plus.hypotheses import Hypothesis, orders_in_turn
 from percnn_plus.identification import Identification, dense_fit, identify
 from percnn_plus.physical import equation_of, fields_of, parameters_of, standard_errors
 from percnn_plus.preparation import prepare
-from percnn_plus.rivals import closest_rival
 from percnn_plus.verdict import why_undecided, why_unexplained, why_unpredicted
 from percnn_plus.zero_points import compact_form
-
-_MUCH_CLOSER = 0.5
-"""If neither order in time explains the data, the second is reported only if it leaves this share of the first's χ²."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -75,26 +71,35 @@ def discover(problem: Problem, reconstruction: Reconstruction, context: Context,
     first, curve = reconstruction.hypothesis, list[float]()
     context.log("Searching for the terms." if not problem.model else "Fitting the parameters.")
     found = identify(first, reconstruction.fit, effort, _recorder(first, curve))
-    if why_unexplained(found.search.best, found.challenge):
-        stated = replace(first, orders={name: problem.time_order.get(name, 1) for name in problem.fields})
-        for other in (own for own in orders_in_turn(stated) if own.orders != first.orders and not problem.model):
-            context.log(f"Trying order {max(other.orders.values())} in time.")
-            report = _recorder(other, curve)
-            if np.isfinite((dense := dense_fit(other, effort, report)).misfit):
-                second = identify(other, dense, effort, report)
-                closer = second.search.best.misfit_per_value < _MUCH_CLOSER * found.search.best.misfit_per_value
-                found = second if closer or not why_unexplained(second.search.best, second.challenge) else found
-            break
-    context.log("Looking for rivals, estimating the errors, and predicting what is held out.")
+    if why_unexplained(found.closest, None) and not problem.model:
+        found = _under_other_order(found, effort, curve) or found
+    context.log("Estimating the errors, and predicting what is held out.")
     answer = _judged(found, analyse(found.search.best, effort, context.rng(1), first.clock), curve)
     return replace(answer, details={**answer.details, "seconds": first.clock.seconds()})
+
+
+def _under_other_order(found: Identification, effort: float, curve: list[float]) -> Identification | None:
+    """The search under the next likeliest orders in time, if it does better than `found` and its challengers.
+
+    A free initial velocity imitates any source that is fixed in space, so challengers have the first word.
+    """
+    first, problem = found.hypothesis, found.hypothesis.problem
+    stated = replace(first, orders={name: problem.time_order.get(name, 1) for name in problem.fields})
+    if (other := next((own for own in orders_in_turn(stated) if own.orders != first.orders), None)) is None:
+        return None
+    first.context.log(f"Trying order {max(other.orders.values())} in time.")
+    report = _recorder(other, curve)
+    if not (dense := dense_fit(other, effort, report)).misfit_per_value < found.search.best.misfit_per_value:
+        return None
+    second = identify(other, dense, effort, report)
+    explains = not why_unexplained(second.search.best, second.challenge)
+    return second if explains and second.closest.misfit_per_value < found.closest.misfit_per_value else None
 
 
 def _judged(found: Identification, analysis: Analysis, curve: list[float]) -> Discovery:
     hypothesis, fit, coefficients = found.hypothesis, analysis.fit, analysis.coefficients
     scales, equation, unseen = hypothesis.scales, equation_of(hypothesis, fit, coefficients), analysis.hold_out
-    with hypothesis.clock.judging():
-        contender = closest_rival(found.search)
+    contender = found.rival
     rival = contender and Rival(equation_of(hypothesis, contender.fit), contender.margin)
     objection = why_unexplained(fit, found.challenge) or why_unpredicted(analysis)
     close = rival.equation if rival and contender and contender.is_close else None

@@ -46,6 +46,9 @@ _NUDGING_ITERATIONS, _DISCRETISATION_ITERATIONS, _REFIT_ITERATIONS = 50, 40, 60
 """Caps on the steps of L-BFGS for a new gain, stencil and support. They trade time against judging a slow fit early."""
 _CONVERGENCE = 0.02
 """A share of a term's price. Supports can differ by little more than their complexities, a few percent of it."""
+_RUNNERS_UP = 4
+_CHANCE = 0.6
+"""The share of a price by which a newcomer may lose in the Gauss–Newton model, and still be refitted."""
 _RESCUE_GAIN, _RESCUE_ITERATIONS = 0.3, 4
 """A proposal that blows up gets a few steps under nudging stronger than any other, in case only its start was bad."""
 
@@ -66,6 +69,8 @@ class SupportSearch:
     ) -> None:
         self.space, self.weak, self.may_refine, self.effort, self.report = space, weak, may_refine, effort, report
         self.fits: dict[tuple[Unknown, ...], Fit] = {}
+        self.runners_up: list[Fit] = []
+        """Close losers under an earlier discretisation, gain or noise, the latest first."""
         self.price = self.stencil_error = 0.0
 
     def criterion(self, fit: Fit) -> float:
@@ -102,12 +107,17 @@ class SupportSearch:
                 if index or best.model.noise_inflation == 1:  # Far from the data, any stencil may win by chance.
                     iterations = self.count(_DISCRETISATION_ITERATIONS)
                     best, self.stencil_error = choose_discretisation(best, quadratic, iterations, self.may_refine)
-                self.fits = {best.terms: best}
+                self._forget_all_but(best)
                 self.set_price()
             quadratic = self.exchange(best, working_set(best, self.candidates(best), self.weak))
             previous, best = best, self.best
             if best.terms == previous.terms and (index or best.model.noise_inflation == 1):
                 break
+
+    def _forget_all_but(self, best: Fit) -> None:
+        ranked = self.ranked()
+        close = [fit for fit in ranked[:_RUNNERS_UP] if self.criterion(fit) < self.criterion(ranked[0]) + self.price]
+        self.runners_up, self.fits = [*close, *self.runners_up], {best.terms: best}
 
     def candidates(self, fit: Fit) -> tuple[Unknown, ...]:
         """The library; and the reserve too, once one of its terms has been asked for."""
@@ -120,6 +130,20 @@ class SupportSearch:
         self.set_price()
         return quadratic
 
+    def try_newcomers(self, best: Fit, terms: Sequence[Unknown]) -> None:
+        """Such a round, which refits only what the model gives a chance of winning. Mostly that is nothing."""
+        quadratic = self.linearise(best, terms, EXCHANGE)
+        start = best.padded(terms)
+
+        def has_chance(fit: Fit) -> bool:
+            step = fit.padded(terms) - start
+            change = step @ quadratic.A @ step - 2 * quadratic.b @ step
+            return bool(change + penalty(fit, self.price) - penalty(best, self.price) < _CHANCE * self.price)
+
+        if hopeful := self.proposals(quadratic, EXCHANGE, keeps=has_chance):
+            self.refit(quadratic, [*hopeful, best])
+            self.set_price()
+
     def count(self, standard: int) -> int:
         return max(1, round(standard * self.effort))
 
@@ -129,7 +153,14 @@ class SupportSearch:
     def linearise(self, fit: Fit, terms: Sequence[Unknown], plan: Round) -> GaussNewtonModel:
         return linearise(fit, terms, self.count(plan.lanczos_depth), plan.lanczos_tolerance)
 
-    def proposals(self, quadratic: GaussNewtonModel, plan: Round, known: Sequence[Unknown] | None = None) -> list[Fit]:
+    def proposals(
+        self,
+        quadratic: GaussNewtonModel,
+        plan: Round,
+        known: Sequence[Unknown] | None = None,
+        keeps: Callable[[Fit], bool] = lambda fit: True,
+        most: int | None = None,
+    ) -> list[Fit]:
         """The model's best supports, each at the best of three starting points.
 
         About the coefficients c₀, the model is c A c − 2 (A c₀ + b) c plus a constant: a problem for `best_subsets`.
@@ -139,7 +170,8 @@ class SupportSearch:
         target = A @ start + quadratic.b
         fixed = [*(self.space.known if known is None else known), *(term for term in terms if term.kind == "parameter")]
         required, current = (frozenset(map(terms.index, some)) for some in (fixed, about.terms))
-        costs = best_subsets(A, target, required=required, starts=[current, frozenset(range(len(terms)))])
+        origins = [current, frozenset(range(len(terms)))] if most is None else [required]
+        costs = best_subsets(A, target, required=required, starts=origins, most=most)
         tried = {frozenset(map(terms.index, some)) for some in self.fits if set(some) <= set(terms)}
         starts: list[list[Fit]] = []
         for multiple in plan.price_multiples:
@@ -152,7 +184,7 @@ class SupportSearch:
                 fit = replace(about, terms=tuple(terms[i] for i in own), coefficients=x[own])
                 followed = replace(fit, z=about.z + (x - start) @ quadratic.response)
                 unmoved = replace(fit, coefficients=start[own])  # Sound even if an added term would destabilise.
-                starts.append([fit, followed, unmoved])
+                starts += [[fit, followed, unmoved]] * keeps(fit)
         each(lambda fit: fit.residuals, (fit for fits in starts for fit in fits), about.model.threads)
         return [min(fits, key=lambda fit: fit.cost) for fits in starts]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
 
-from bench_core import Polynomial, Power, Term
+from bench_core import Derivative, Function, Polynomial, Power, Term
 from bench_core.rollout import Monomial
 from percnn_plus.scales import Product, Sum
 
@@ -37,14 +37,22 @@ class Unknown:
     """If it ties several terms together, those."""
     slopes: tuple[tuple[Monomial, float], ...] = ()
     """Of a parameter: the derivative of the stated model by it."""
+    nonnegative: frozenset[str] = frozenset()
+    """Fields that rest on zero. Where one is a diffusivity, the rollout takes its modulus: noise makes it negative."""
     rank: int = field(default_factory=lambda: next(_ranks))
     factors: Product = field(init=False)
     """`reduced` as the one product that the rollout takes."""
 
     def __post_init__(self) -> None:
-        summands = {term.factors: weight for term, weight in self.reduced.items()}
+        summands = {self._guarded(term): weight for term, weight in self.reduced.items()}
         lone = len(summands) == 1 and set(summands.values()) == {1}
         object.__setattr__(self, "factors", next(iter(summands)) if lone else (Power(Polynomial.of(summands), 1.0),))
+
+    def _guarded(self, term: Term) -> Product:
+        if not term.derivative or term.derivative.order % 2:
+            return term.factors
+        odd = [Derivative(name) for name, power in term.powers if power % 2 and name in self.nonnegative]
+        return tuple(Function("abs", Polynomial.of({(own,): 1.0})) if own in odd else own for own in term.factors)
 
     @property
     def monomial(self) -> Monomial:

@@ -82,6 +82,12 @@ def why_undecided(analysis: Analysis, found: Equation, rival: Equation | None) -
             f"the data do not decide the term {derivative}: it acts in a front that is thinner than the sensors' "
             "spacing; closer sensors would resolve it"
         )
+    for name in fit.model.data.second_order if fit.model.stated is None else ():
+        if all(term.velocities for own in fit.terms if own.owner == name for term in own.reduced):
+            yield (
+                f"the data do not decide the order in time of {name}: its equation is the time derivative of one of first "
+                "order, with a source that varies in space; name or measure that source"
+            )
     lower = {term for own in fit.terms for term in own.lower}
     for term, value, error, scheme in zip(fit.terms, analysis.coefficients, errors, analysis.scheme_error, strict=True):
         what = (

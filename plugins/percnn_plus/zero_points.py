@@ -11,23 +11,24 @@ from percnn_plus.scales import Scales
 from percnn_plus.support_search import EXCHANGE, SupportSearch
 from percnn_plus.unknowns import Unknown, closed, in_order
 
-_ARBITRARY = 200
+_ARBITRARY, _PHYSICAL = 200, 100
 """A zero that is so many spreads away is taken to be arbitrary, as that of a temperature in kelvin is for a warm room.
-Nothing in such data could tell a term from its product with the field."""
+Nothing in such data could tell a term from its product with the field. But values below the second may be fractions or
+scaled quantities, whose zero means something however narrow their range. In doubt, their rivals are heard."""
 _SIGNIFICANT = 4
 """Standard errors. The compact form leaves smaller coefficients out."""
 
 
-def try_given_zero(search: SupportSearch) -> None:
-    """Let equations compete whose terms stand alone, with the fields measured from the given zero.
+def try_given_zero(search: SupportSearch) -> bool:
+    """Let equations compete whose terms stand alone, with the fields measured from the given zero. True if any do.
 
     Each is a sum of the search's own terms, so the Gauss–Newton model of those serves. If the winner is not linear in
     those fields and no such equation is shorter, it has shown that their true zero lies elsewhere, and they are no rivals.
     """
     best, space, scales = search.best, search.space, search.space.scales
-    distances = [abs(origin) / scales.amplitudes[name] for name, origin in scales.origins.items()]
-    if not distances or min(distances) > _ARBITRARY or best.model.stated:
-        return
+    is_arbitrary = (abs(at) > max(_ARBITRARY * scales.amplitudes[f], _PHYSICAL) for f, at in scales.origins.items())
+    if all(is_arbitrary) or best.model.stated:
+        return False
     kinds = {(own.owner, term.derivative, term.others) for own in best.terms for term in own.reduced}
     related = [
         own
@@ -52,10 +53,14 @@ def try_given_zero(search: SupportSearch) -> None:
     )
     trial = search.branch(best)
     names = {(own.owner, own.name) for own in space.known}
-    trial.refit(moved, trial.proposals(moved, EXCHANGE, [own for own in given if (own.owner, own.name) in names]))
+    known = [own for own in given if (own.owner, own.name) in names]
+    # Longer ones could not win, and their terms are so nearly collinear that rounding would rank them.
+    trial.refit(moved, trial.proposals(moved, EXCHANGE, known, most=max(len(best.terms), len(known))))
     is_linear = not any(own.lower and len(own.factors) > 1 for own in best.terms)
     if is_linear or len(trial.best.terms) < len(best.terms):
         search.fits |= trial.fits
+        return True
+    return False
 
 
 def compact_form(
