@@ -12,7 +12,7 @@ from bench_core.verdict import judge
 
 
 def run_widening(method: Method, problem: Problem, whole: Problem, context: Context) -> Outcome:
-    """The first answer that explains the data of `whole`, or else the very first. `problem` is what the method takes.
+    """The first answer that explains the data of `whole`, or else the first that has any term. `problem` is what the method takes.
 
     The first stage runs once for each order in time: further terms change no reconstruction.
     """
@@ -38,6 +38,7 @@ def run_widening(method: Method, problem: Problem, whole: Problem, context: Cont
         try:
             if explains(outcome := method.run(deepcopy(step), context, reconstruct)):
                 return outcome
+            first = first if first.discovery.equation.flat else outcome
         except Skip:
             continue
     return first

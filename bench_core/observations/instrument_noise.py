@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
 from bench_core.observations.correlation import Correlation, LineWhitening
 from bench_core.observations.noise import NoiseModel
 
+_MOST_JOINT = 1100
+"""Points of a grid with gaps whose space axes are whitened as one. The cost grows with their cube."""
 _NOTABLE_SHARE = 0.01
 """Of the variance. A smaller part of a correlation is not put into words."""
 
@@ -76,27 +79,32 @@ class InstrumentNoise(NoiseModel):
 class Whitening:
     """W with W C Wᵀ = I on the values that are present, and zero on the others and on outliers.
 
-    It is exact without gaps, and with them if only one axis is correlated. Arrays may have further axes in front.
+    It is exact without gaps, and with them if only one axis is correlated, or only the space axes of a small grid.
+    Arrays may have further axes in front.
     """
 
     def __init__(self, noise: InstrumentNoise, present: np.ndarray, dtype: np.dtype | type = float) -> None:
         self.present = present if noise.outliers is None else present & ~noise.outliers
         self._weights = np.where(self.present, 1 / noise.deviations, 0).astype(dtype)
-        self._lines = [
-            LineWhitening(correlation.matrix(distances), self.present, axis - present.ndim)
-            for axis, correlation, distances in noise.correlations
-        ]
+        matrices = {axis: correlation.matrix(distances) for axis, correlation, distances in noise.correlations}
+        space, self._shape = range(2, present.ndim), present.shape
+        if sum(axis in matrices for axis in space) > 1 and not self.present.all() and present[0, 0].size <= _MOST_JOINT:
+            joint = reduce(np.kron, [matrices.pop(axis, np.eye(present.shape[axis])) for axis in space])
+            matrices[2], self._shape = joint, (*present.shape[:2], len(joint))
+        self._present = self.present.reshape(self._shape)
+        self._lines = [LineWhitening(own, self._present, axis - len(self._shape)) for axis, own in matrices.items()]
 
     def __call__(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """`scale` W values. It may overwrite them."""
         values *= self._weights if scale == 1 else scale * self._weights
+        lined_up = values.reshape(-1, *self._shape) if self._lines else values
         for line in self._lines:
-            values = line(values)
-        return values
+            lined_up = line(lined_up)
+        return lined_up.reshape(values.shape)
 
     def transposed(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """`scale` Wᵀ values. It may overwrite them."""
         for line in reversed(self._lines):
-            values = line(values * self.present, transposed=True)
+            values = line(values.reshape(-1, *self._shape) * self._present, transposed=True).reshape(values.shape)
         values *= self._weights if scale == 1 else scale * self._weights
         return values

@@ -16,7 +16,7 @@ import numpy as np
 from bench_core.domain.boundaries import continued
 from bench_core.domain.fields import Fields
 from bench_core.domain.stencils import differentiate
-from bench_core.equations.factors import Derivative, Input, Variable
+from bench_core.equations.factors import Derivative, Factor, Input, Power, Variable, variables
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.observations.gaps import fill_gaps
@@ -131,7 +131,7 @@ class Windows:
     def integrate(self, values: np.ndarray, noise: np.ndarray) -> WeakForm:
         """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products.
 
-        That holds for a monomial times one derivative. Any other term is evaluated on a low-pass copy, which only
+        That holds for one derivative times a monomial or a given function. Any other term is evaluated on a low-pass copy, which only
         lessens the bias.
         """
         grid, variance = replace(self.grid, mask=None), dict(zip(self.names, noise**2, strict=True))
@@ -174,6 +174,12 @@ class Windows:
                 own = dict(term.powers).get(name, 0)
                 if term.others == (Derivative(name, "t"),) and own == term.degree and not term.derivative:
                     return self._mean(power(name, own + 1) / (own + 1), (1, *[0] * grid.ndim))
+            match term.factors:
+                case [Power(argument=inner, exponent=1.0)]:
+                    return np.sum([c * column(Term.product(product, self.names)) for product, c in inner.summands], 0)
+            if (only := term.derivative) and term.others and not term.powers and _are_given(term.others):
+                slope = differentiate(power(only.field, 1), only, grid, _ACCURACY)
+                return self._mean(Term(others=term.others).evaluate(pointwise) * slope)
             if term.others:
                 return self._mean(np.broadcast_to(term.evaluate(pointwise), values[:, 0].shape))
             powers, derivative = dict(term.powers), term.derivative
@@ -214,3 +220,8 @@ class Windows:
             filtered = np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[-1])
             values = np.moveaxis(filtered[..., margin : margin + n], -1, axis)
         return values
+
+
+def _are_given(factors: Sequence[Factor]) -> bool:
+    """Whether they read only coordinates and inputs."""
+    return not any(isinstance(variable, Derivative) for variable in variables(factors))

@@ -21,6 +21,7 @@ _EXPLICIT_STEPS = 1e4
 """Where stability would force more explicit steps than this, implicit ones are cheaper."""
 _FORCING_SAMPLES = 16
 """Times at which the size of the sources is looked up. They are uneven, so that no period hides between them."""
+_NARROW = 0.1
 _STABILITY_RADIUS = 3
 """About the largest rate times step that an explicit Runge-Kutta scheme of fourth or fifth order survives."""
 
@@ -55,6 +56,7 @@ def integrate(
         ceiling = _GROWTH * max(scale.max(), _with_velocities(system, forced, span).max())
         control = ErrorControl(float(t[0]), span, scale.reshape(-1, *[1] * start.grid.ndim), ceiling, effort)
         control = replace(control, **limits)  # type: ignore[arg-type]
+        control.tolerance *= _variation(given[0])
         steps = {key: _explicit_steps(system, key, given[0], sizes, t[0], span) for key in system.terms}
         beyond_linear = sum(n for (_, term), n in steps.items() if len(term.factors) > 1 and _order(term) > 1)
         if suits_fourier_modes(system) and beyond_linear < _EXPLICIT_STEPS:
@@ -79,6 +81,12 @@ def solve_adaptively(
     start = Fields(t[:1], grid, tuple(map(str, rows)), initial[None])
     values = integrate(equation, start, t, inputs=inputs, **limits).values if len(t) > 1 else start.values
     return Fields(t[dropped:], grid, equation.fields, values[dropped:, : len(equation.fields)])
+
+
+def _variation(state: np.ndarray) -> float:
+    """The least range of a row over its size, if that is small: a field in kelvin needs more digits than its size says."""
+    shares = [np.ptp(row) / np.abs(row).max() for row in state if np.ptp(row)]
+    return float(max(min([1.0, *(share for share in shares if share < _NARROW)]), _NARROW**3))
 
 
 def _forcing(system: FirstOrderSystem, begin: float, span: float) -> np.ndarray:

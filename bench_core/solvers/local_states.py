@@ -16,6 +16,9 @@ _FRAMES, _POINTS = 12, 300
 """With each field's extremes, enough states to find a polynomial's peak, and few enough to do so for every rollout."""
 _SHORT_WAVES = (30, 480)
 """In multiples of the grid's highest wavenumber. Both lie far beyond any band that a well-posed equation amplifies."""
+_BARELY_SEEN, _EXPLOSIVE = (0.35, 0.7), 8
+"""Growth that rises so between these waves, and by e to this power over the record, is ended only by a term that the
+grid cannot resolve."""
 _UNBOUNDED, _ROUNDING = 2.0, 1e-7
 """Growth is unbounded if it rises so much between those, and exceeds this share of the fastest rate."""
 _ILL_POSED_SHARE, _FAINT = 0.1, 0.05
@@ -84,11 +87,14 @@ class LocalStates:
         second_order: Sequence[str] = (),
         parameters: Mapping[str, float] | None = None,
     ) -> bool:
-        """Whether ever shorter waves grow ever faster, as under a negative diffusivity (Hadamard's condition)."""
+        """Whether ever shorter waves grow ever faster, as under a negative diffusivity (Hadamard's condition).
+
+        That also holds if they do so for as far as the grid shows them.
+        """
         fields, slopes = self._runs[0][0], self.frozen(summands, parameters)
         rows = [*map(Derivative, fields.names), *(Derivative(name, "t") for name in second_order)]
         directions = np.array([d for d in tuples((0, 1, -1), repeat=fields.grid.ndim) if d > (0,) * len(d)])
-        waves = np.multiply.outer(_SHORT_WAVES, 1j * np.pi * directions / min(fields.grid.spacing))
+        waves = np.multiply.outer([*_SHORT_WAVES, *_BARELY_SEEN], 1j * np.pi * directions / min(fields.grid.spacing))
         symbols = np.zeros((*waves.shape[:2], len(self.value(Coordinate("t"))), len(rows), len(rows)), complex)
         for name in second_order:
             symbols[..., rows.index(Derivative(name)), rows.index(Derivative(name, "t"))] = 1
@@ -97,8 +103,9 @@ class LocalStates:
             row = rows.index(Derivative(owner, "t" * (owner in second_order)))
             symbols[..., row, rows.index(read if read in rows else Derivative(read.field))] += factor[..., None] * slope
         rates = symbols[..., 0] if len(rows) == 1 else np.linalg.eigvals(symbols)
-        (slower, faster), fastest = rates.real.max(-1), np.abs(rates[1]).max(-1)
+        (slower, faster, seen, barely), fastest = rates.real.max(-1), np.abs(rates[1]).max(-1)
         unbounded = (faster > _UNBOUNDED * np.abs(slower)) & (faster > _ROUNDING * fastest)
+        unbounded |= (barely > _UNBOUNDED**0.75 * np.abs(seen)) & (barely * np.ptp(fields.t) > _EXPLOSIVE)
         return bool((unbounded & (fastest > _FAINT * fastest.max())).any(axis=0).mean() > _ILL_POSED_SHARE)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench_core.errors import InputError
+from bench_core.observations.operators import AtPoints
+from bench_core.observations.runs import Run
 from bench_core.solvers.local_states import LocalStates
 from bench_core.spec.problem import Problem
 from bench_core.spec.results import Discovery
@@ -38,6 +40,8 @@ def judge(discovery: Discovery, problem: Problem, rng: np.random.Generator, with
     equation, explains = discovery.equation.over(problem.fields), bool(discovery.explains_data)
     try:
         with np.errstate(all="ignore"):
+            if any(map(_is_scattered, problem.runs)):
+                raise InputError("the test needs values on a grid; percnn-plus makes its own on scattered ones")
             runs = [NoisyRun.of(replace(run.gridded(), grid=run.domain), run.inputs) for run in problem.runs]
             if not explains and (cause := unexplained(equation, runs, rng)):
                 return Verdict(False, False, (f"The equation does not explain the data: {cause}.",))
@@ -55,3 +59,11 @@ def judge(discovery: Discovery, problem: Problem, rng: np.random.Generator, with
         )
         return Verdict(explains, False, (f"The equation {failed}, since {error}.",))
     return Verdict(True, not reasons, reasons)
+
+
+def _is_scattered(run: Run) -> bool:
+    """Replicates lie on a grid, and an uneven grid can be interpolated."""
+    if type(operator := run.operator) is not AtPoints:
+        return False
+    offsets = (operator.places - run.domain.origin) / run.domain.spacing
+    return not operator.has_frames or bool(np.abs(offsets - offsets.round()).max() > 1e-3)

@@ -18,7 +18,7 @@ from bench_core.verdict.weak_residual import NoisyRun
 _ROWS, _WIDTH, _NOISE_DRAWS = 3000, 0.7, 2
 _PRICE, _CLOSE = 25.0, 10.0
 """In χ²: what a further term must gain, and by how much a rival must lose."""
-_NEGLIGIBLE = 0.02
+_NEGLIGIBLE = 0.007
 """A further term must also explain this share of the rate, by root mean square. Less may be the sums' own error."""
 _OFF, _SIGNIFICANT = 0.2, 4
 """A coefficient is in doubt if the weak form's differs from it by this share, and by so many standard errors."""

@@ -60,7 +60,10 @@ def analyse(fit: Fit, effort: float, rng: np.random.Generator, clock: Clock) -> 
     with clock.judging():
         discretisation = scheme_error(fit, quadratic, effort)
         unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)
-    covariance = _variance(fit) * quadratic.covariance + np.outer(discretisation, discretisation)
+        stepping = fit.distance(fit.under(substeps=2 * fit.model.substeps)) / max(len(fit.terms), 1)
+    covariance = (_variance(fit) + np.nan_to_num(stepping, posinf=0)) * quadratic.covariance + np.outer(
+        discretisation, discretisation
+    )
     return Analysis(fit, fit.coefficients - bias, covariance, discretisation, unseen)
 
 

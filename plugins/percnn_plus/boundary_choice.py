@@ -10,7 +10,7 @@ from percnn_plus.diagnostics import SIGNIFICANCE
 from percnn_plus.hypotheses import obstacles, simpler_boundaries
 from percnn_plus.minimisation import fit_jointly
 from percnn_plus.observed_data import ObservedData
-from percnn_plus.state_curvature import state_scale
+from percnn_plus.state_curvature import determined_shares
 from percnn_plus.support_search import EXCHANGE, SupportSearch
 from percnn_plus.time_stepping import SEARCH_TOLERANCE, choose_time_stepping
 
@@ -86,14 +86,10 @@ def _fair(search: SupportSearch, fit: Fit, price: float | None = None) -> float:
     That gain is Σ s z² over standard normal z, where s is the share of each amplitude that the data determine. With a
     `price`, the weights are taken without their inflation, so that any two searches compare.
     """
-    prediction, model, shares = fit.run(), fit.model, [np.zeros(0)]
-    if prediction is not None and any(run.edges for run in model.runs):
-        scale = state_scale(prediction)
-        shares += [
-            1 - scale[own][run.prior.deviation.size :] ** 2
-            for run, own in zip(model.runs, model.amplitudes, strict=True)
-        ]
-    determined = np.concatenate(shares)
+    model = fit.model
+    shares = determined_shares(fit) if any(run.edges for run in model.runs) else np.zeros(len(fit.z))
+    parts = zip(model.runs, model.amplitudes, strict=True)
+    determined = np.concatenate([shares[own][run.prior.deviation.size :] for run, own in parts])
     freedom = determined.sum() + SIGNIFICANCE * np.sqrt(2 * determined @ determined)
     if price is None:
         return float(search.criterion(fit) + freedom)

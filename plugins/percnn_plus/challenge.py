@@ -75,9 +75,9 @@ def _challengers(search: SupportSearch, best: Fit, operators: tuple[str, ...]) -
     data, space = best.model.data, search.space
     summands, parameters = best.model.equation(best.terms, best.coefficients)
     names = {term.monomial: term.name for term in best.terms}
-    found = []
+    plain, found = {own.monomial: term for own in best.terms if len(own.reduced) == 1 for term in own.reduced}, []
     for owner, factors, _ in sorted(summands, key=lambda s: -abs(s[2]) * data.states.evaluate(s[1], parameters).std()):
-        term = Term.product(factors, data.names)
+        term = plain.get((owner, factors)) or Term.product(factors, data.names)
         found.append((owner, term, names.get((owner, factors), str(term))))
     for owner in data.names:
         reactions = {p: c for f, p, c in summands if f == owner and not Term.product(p, data.names).derivatives}

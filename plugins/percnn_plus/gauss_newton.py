@@ -85,7 +85,7 @@ def linearise(fit: Fit, terms: Sequence[Unknown], depth: int, tolerance: float =
         return fixed
 
     def pulled_back(rows: np.ndarray) -> np.ndarray:
-        return np.asarray(prediction.pull_back(rows)[0] * scale, scale.dtype)
+        return np.asarray(prediction.pull_back(rows)[0] * scale, scale.dtype) if len(rows) else no_response
 
     def curvature(block: np.ndarray) -> np.ndarray:
         return pulled_back(prediction.state_tangents(block * scale)) + block * scale**2

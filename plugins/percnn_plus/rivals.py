@@ -12,6 +12,7 @@ from percnn_plus.diagnostics import null_misfit
 from percnn_plus.imitations import Imitation, Imitations
 from percnn_plus.minimisation import fit_coefficients, fit_jointly
 from percnn_plus.model_selection import penalty, white_noise_price
+from percnn_plus.state_curvature import determined_shares
 from percnn_plus.support_search import EXCHANGE, SupportSearch
 from percnn_plus.time_stepping import SEARCH_TOLERANCE, affordable, choose_time_stepping
 from percnn_plus.unknowns import Unknown
@@ -26,6 +27,8 @@ _WITHIN_SIGHT, _NEAREST = 30, 0.3
 prices; but never beyond the second."""
 _NEEDED = 2
 """A kind of term belongs to an imitation if those without it are so many times as distant."""
+_WITHIN_FREEDOM = 3
+"""Prices by which a rival may lose, for the freedom of the two initial states to be worth comparing."""
 _HOPELESS = 0.25
 """A rival's state is not refitted if, with the winner's, it loses by this share of the winner's χ² and more."""
 
@@ -49,11 +52,9 @@ def closest_rival(search: SupportSearch) -> Contender | None:
         return closest_neighbour(search)
     imitations = Imitations(search.best, search.space.library + search.space.reserve, search.space.known)
     others = _refitted(search, [*_runners_up(search), *_far_rivals(search, imitations), *_shorter(search, imitations)])
-    bar, kinds = search.best.cost + _ADDED_GAIN * search.price, _kinds(search.best.terms)
+    alike = [fit for fit in others if _kinds(fit.terms) != _kinds(search.best.terms) and _fits_as_well(search, fit)]
     hidden = [own.in_place_of(search.best) for own in imitations.with_a_hidden_term()]
-    return closest_neighbour(
-        search, [*(f for f in others if f.cost < bar and _kinds(f.terms) != kinds), *hidden], others
-    )
+    return closest_neighbour(search, [*alike, *hidden], others)
 
 
 def closest_neighbour(search: SupportSearch, close: Sequence[Fit] = (), others: Sequence[Fit] = ()) -> Contender | None:
@@ -70,6 +71,15 @@ def closest_neighbour(search: SupportSearch, close: Sequence[Fit] = (), others: 
         if _physical_terms(fit) != _physical_terms(best) and np.isfinite(fit.misfit) and not fit.is_ill_posed
     ]
     return min(contenders, key=lambda one: (not one.is_close, one.margin), default=None)
+
+
+def _fits_as_well(search: SupportSearch, fit: Fit) -> bool:
+    """An equation that damps less lets its initial state fit more of the noise, which is no merit of its own."""
+    best, bar = search.best, _ADDED_GAIN * search.price
+    if not bar <= (lost := fit.cost - best.cost) < _WITHIN_FREEDOM * search.price:
+        return bool(lost < bar)
+    ours, theirs = (determined_shares(own).sum() for own in (best, fit))
+    return bool(lost < bar + ours - theirs + 2 * np.sqrt(2 * max(ours - theirs, 0)))
 
 
 def _physical_terms(fit: Fit) -> set[object]:

@@ -18,6 +18,10 @@ from percnn_plus.verdict import why_undecided, why_unexplained, why_unpredicted
 from percnn_plus.zero_points import compact_form
 
 
+_AS_CLOSE = 1.1
+"""First order in time is preferred unless its χ², challengers included, is so many times that of second order."""
+
+
 @dataclass(eq=False, kw_only=True)
 class DenseReconstruction(Reconstruction):
     """The dense model's rollout, with the fit in reduced units from which the support search goes on."""
@@ -71,7 +75,8 @@ def discover(problem: Problem, reconstruction: Reconstruction, context: Context,
     first, curve = reconstruction.hypothesis, list[float]()
     context.log("Searching for the terms." if not problem.model else "Fitting the parameters.")
     found = identify(first, reconstruction.fit, effort, _recorder(first, curve))
-    if why_unexplained(found.closest, None) and not problem.model:
+    is_damped = any(term.velocities for own in found.search.best.terms for term in own.reduced)
+    if not problem.model and (is_damped or why_unexplained(found.closest, None)):
         found = _under_other_order(found, effort, curve) or found
     context.log("Estimating the errors, and predicting what is held out.")
     answer = _judged(found, analyse(found.search.best, effort, context.rng(1), first.clock), curve)
@@ -89,11 +94,14 @@ def _under_other_order(found: Identification, effort: float, curve: list[float])
         return None
     first.context.log(f"Trying order {max(other.orders.values())} in time.")
     report = _recorder(other, curve)
-    if not (dense := dense_fit(other, effort, report)).misfit_per_value < found.search.best.misfit_per_value:
+    dense, is_lower = dense_fit(other, effort, report), not other.data.second_order
+    if not dense.misfit_per_value < (np.inf if is_lower else found.search.best.misfit_per_value):
         return None
     second = identify(other, dense, effort, report)
-    explains = not why_unexplained(second.search.best, second.challenge)
-    return second if explains and second.closest.misfit_per_value < found.closest.misfit_per_value else None
+    ours, theirs = (own.closest.misfit_per_value for own in (found, second))
+    if is_lower:
+        return second if theirs < _AS_CLOSE * ours else None
+    return second if theirs * _AS_CLOSE < ours and not why_unexplained(second.search.best, second.challenge) else None
 
 
 def _judged(found: Identification, analysis: Analysis, curve: list[float]) -> Discovery:

@@ -1,7 +1,9 @@
 """A rough diagonal of the cost's curvature C in the control variable z, from a few probing rollouts."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from percnn_plus.cost_function import Fit
 from percnn_plus.forward_model import Prediction
 from percnn_plus.run_model import RunModel
 
@@ -31,6 +33,15 @@ def state_scale(prediction: Prediction) -> np.ndarray:
     return np.concatenate([1 / np.sqrt(1 + _curvatures(*pair)) for pair in zip(model.runs, seen, strict=True)])
 
 
+def determined_shares(fit: Fit) -> np.ndarray:
+    """1 − 1 / diag(C), as (amplitude,): how far the data, and not the prior, decide each amplitude of z.
+
+    Fitted to pure noise, an amplitude lowers the cost by its share, on average.
+    """
+    prediction = fit.run()
+    return np.zeros(len(fit.z)) if prediction is None else 1 - state_scale(prediction) ** 2
+
+
 def _shells(run: RunModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each mode's ln k, the centres of the shells that are not empty, and each mode's shell among those."""
     k = np.log(np.maximum(run.prior.wavenumbers, run.prior.wavenumbers.max() / _SHELL_RANGE)).ravel()
@@ -41,8 +52,6 @@ def _shells(run: RunModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _probes(run: RunModel) -> np.ndarray:
     """(probe, amplitude): for each row of the state its shells, and then for each field its edges."""
-    from scipy.linalg import block_diag
-
     (_, centres, shell), rng = _shells(run), np.random.default_rng(0)
     members = shell == np.arange(len(centres))[:, None]
     waves = rng.choice([-1.0, 1.0], len(shell)) * members / np.sqrt(members.sum(axis=1, keepdims=True))
