@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from bench_core.checking.policy import NOTICED_SHARE, Tolerance
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import System
 from bench_core.equations.equation import left_side
 from bench_core.reporting.summary import is_exact
 from bench_core.store.record import Record
@@ -13,7 +13,7 @@ Known = Collection[tuple[str, str]]
 """The terms that every method is told of, by the names of field and term."""
 
 
-def known_terms(dataset: Dataset) -> Known:
+def known_terms(dataset: System) -> Known:
     return {(field, str(term)) for field, terms in dataset.known.items() for term in terms}
 
 

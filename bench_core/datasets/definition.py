@@ -145,7 +145,7 @@ class Dataset(System):
 
     @property
     def ndim(self) -> int:
-        return len(self.domain.points)
+        return self.grid.ndim
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -173,11 +173,16 @@ class Dataset(System):
         random = self.random.model_copy(update={"seed": own})
         return self.model_copy(update={"parameters": self.parameters | drawn, "ranges": {}, "random": random})
 
-    def initial_state(self, run: int = 0) -> np.ndarray:
+    def of_run(self, run: int) -> Self:
+        """The same system, with the draw of the random fields from which that run starts."""
+        own = self.at_seed(0)
+        random = own.random.model_copy(update={"seed": own.random.seed + run * _SEEDS**2})
+        return own.model_copy(update={"random": random}) if run else self
+
+    def initial_state(self) -> np.ndarray:
         """(row, *grid.shape): the fields, then the velocity of each second-order one, which is zero unless given."""
         formulas = [self.initial.get(name, "0") for name in (*self.fields, *self._velocities)]
-        seed = self.at_seed(0).random.seed + run * _SEEDS**2
-        return initial_state(formulas, self.grid, self.values, seed, self.random.modes)
+        return initial_state(formulas, self.grid, self.values, self.at_seed(0).random.seed, self.random.modes)
 
     @property
     def _velocities(self) -> list[str]:

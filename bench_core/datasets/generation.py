@@ -50,7 +50,7 @@ def measure(
         clean, is_told = whole[0], dataset.reading.boundary is not None
     else:
         whole = [solution or clean_solution(dataset)]
-        whole += [clean_solution(dataset, run) for run in range(1, dataset.sampling.runs)]
+        whole += [clean_solution(dataset.of_run(run)) for run in range(1, dataset.sampling.runs)]
         places, inputs = np.random.default_rng([dataset.random.seed, 2]), driving_inputs(dataset)
         runs = [sampled_run(dataset, own, inputs, places) for own in whole]
         clean, is_told = at_sensors(dataset, whole[0]), True

@@ -68,7 +68,8 @@ def formula_on_grid(formula: str, grid: Grid, further: Mapping[str, Any] | None 
 def _standing_waves(grid: Grid, modes: int, rng: np.random.Generator) -> np.ndarray:
     """A random sum of the waves that suit each axis's boundary, down to a wavelength of the axis over `modes`.
 
-    The weights are standard normal, and a constant is left out. Its peak is about 1, and it is the same function on any grid over the domain.
+    The weights are standard normal, and a constant is left out. Its peak is about 1, and it is the same function on
+    any grid over the domain.
     """
 
     def waves(s: np.ndarray, sides: Sides) -> np.ndarray:

@@ -15,7 +15,7 @@ _NODES = 10
 
 
 def at_sensors(dataset: Dataset, solution: Fields) -> Fields:
-    """The clean solution at the sensors' points and times. For scattered sensors, on the grid that methods are given."""
+    """The clean solution at the sensors' points and times. For scattered ones, on the grid that methods get."""
     space, time, grid = dataset.sampling.space, dataset.sampling.time, solution.grid
     every = (slice(None, None, space),) * grid.ndim
     values, mask = solution.values[:-1:time, :, *every].copy(), grid.mask and Mask.of(grid.mask.excluded[every])

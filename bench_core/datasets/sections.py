@@ -95,8 +95,8 @@ class Candidates(Section):
     products: bool = False
     """Whether the products of first derivatives join the library."""
     open: bool = False
-    """Whether the problem is posed as `discover` poses it: with those products in reserve, and with neither the order in
-    time nor the boundary told."""
+    """Whether the problem is posed as `discover` poses it: with those products in reserve, and with neither the
+    order in time nor the boundary told."""
 
 
 class File(Section):

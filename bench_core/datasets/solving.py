@@ -16,7 +16,7 @@ _INPUT_FRAMES = 4
 """For each step. The solvers follow an input by a cubic spline through them."""
 
 
-def clean_solution(dataset: Dataset, run: int = 0) -> Fields:
+def clean_solution(dataset: Dataset) -> Fields:
     """Every recorded step on the fine grid. It is cached on disk; a damaged or unwritable cache only costs time."""
     from threadpoolctl import threadpool_limits
 
@@ -24,7 +24,7 @@ def clean_solution(dataset: Dataset, run: int = 0) -> Fields:
         raise InputError(f"dataset {dataset.name} is a file, and has no solution on a fine grid")
     try:
         with threadpool_limits(1):  # The last bit of a random initial state depends on the BLAS threads.
-            return solved(dataset, dataset.initial_state(run), dataset.time.recorded, dataset.time.dropped)
+            return solved(dataset, dataset.initial_state(), dataset.time.recorded, dataset.time.dropped)
     except InputError as error:
         raise InputError(f"dataset {dataset.name}: {error}") from error
 

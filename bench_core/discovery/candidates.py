@@ -91,7 +91,7 @@ def _time_orders(given: int | str | Mapping[str, int] | None, fields: Sequence[s
         if given is None
         else listed(str(given))
     )
-    orders = {}
+    orders: dict[str, int] = {}
     for field, _, order in (text.rpartition("=") for text in texts):
         if order.strip() not in ("1", "2") or field.strip() not in ("", *fields):
             raise InputError(f"the time order {given} is not valid; give 1 or 2, or by field as in {fields[0]}=2")

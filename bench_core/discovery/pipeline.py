@@ -78,7 +78,8 @@ def discover(
         limit.check()
         log(line)
 
-    context, problem, concessions = Context(seed, budget, cores(), log=progress, offer=limit.offer), deepcopy(whole), ()
+    context, problem = Context(seed, budget, cores(), log=progress, offer=limit.offer), deepcopy(whole)
+    concessions: tuple[str, ...] = ()
     try:
         problem, concessions = chosen.nearest_problem(problem)
         for note in reading.notes:

@@ -41,7 +41,7 @@ class TimeLimit:
             yield
             return
         armed = True
-        before = signal.signal(signal.SIGALRM, lambda *_: armed and self.check())
+        before = signal.signal(signal.SIGALRM, lambda *_: self.check() if armed else None)
         timer = signal.setitimer(signal.ITIMER_REAL, max(self._deadline - time.monotonic(), 1e-3), _AGAIN)
         try:
             yield

@@ -12,9 +12,10 @@ from bench_core.verdict import judge
 
 
 def run_widening(method: Method, problem: Problem, whole: Problem, context: Context) -> Outcome:
-    """The first answer that explains the data of `whole`, or else the first that has any term. `problem` is what the method takes.
+    """The first answer that explains the data of `whole`, or else the first that has any term.
 
-    The first stage runs once for each order in time: further terms change no reconstruction.
+    `problem` is what the method takes. The first stage runs once for each order in time: further terms change no
+    reconstruction.
     """
     wider = [] if method.capabilities.widens or type(method).run is not Method.run else list(_wider(method, problem))
     if not wider:

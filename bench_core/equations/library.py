@@ -45,11 +45,11 @@ class Library:
         return cls(dict.fromkeys(fields, terms))
 
     def derivative_products(self) -> "Library":
-        """Each product of two of its first derivatives, alone and times a field; with one field, times its square too."""
+        """Each product of two of its first derivatives: alone, times a field, and times an only field's square."""
         fields, terms = list(self.terms), {}
         for field, own in self.terms.items():
             slopes = [
-                term.derivative for term in own if term.factors == (term.derivative,) and term.derivative.order == 1
+                slope for term in own if (slope := term.derivative) and term.factors == (slope,) and slope.order == 1
             ]
             plain = [
                 term
@@ -63,7 +63,7 @@ class Library:
         return Library(terms)
 
     def velocity_terms(self, second_order: Sequence[str]) -> "Library":
-        """The time derivative of each of these fields; in its own equation also times its monomials up to degree two."""
+        """The time derivative of each of these fields; in its own equation also times monomials up to degree two."""
         fields, terms = list(self.terms), {}
         for field, own in self.terms.items():
             plain = [term for term in own if not term.derivative and not term.others and 0 < term.degree <= 2]
@@ -78,7 +78,7 @@ class Library:
         return Library(dict.fromkeys(fields, tuple(terms)))
 
     def reserve(self, undecided: Sequence[str], taken: "Library") -> "Library":
-        """What a search may widen to: the products of derivatives, and the velocities of fields of `undecided` order."""
+        """What a search may widen to: products of derivatives, and the velocities of fields of `undecided` order."""
         further = self.derivative_products().including(self.velocity_terms(undecided).terms)
         return Library({f: tuple(term for term in own if term not in taken[f]) for f, own in further.terms.items()})
 

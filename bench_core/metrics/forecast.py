@@ -65,9 +65,9 @@ def _frames(
     given = dict(zip(FirstOrderSystem(dataset.truth, dataset.grid, inputs).rows, start, strict=True))
     initial = np.array([given.get(row, np.zeros(dataset.grid.shape)) for row in system.rows])
     if dataset.time.solver == "adaptive":
-        timing, limits = (dataset.time.step, dataset.time.recorded), {"tolerance": _TOLERANCE, "deadline": deadline}
+        step, steps, limits = dataset.time.step, dataset.time.recorded, {"tolerance": _TOLERANCE, "deadline": deadline}
         try:
-            forecast = solve_adaptively(equation, dataset.grid, initial, *timing, 0, inputs, **limits)
+            forecast = solve_adaptively(equation, dataset.grid, initial, step, steps, 0, inputs, **limits)
         except OverTime as error:
             raise NoForecast(_TOO_COSTLY) from error
         return np.nan_to_num(forecast.values[:: dataset.sampling.time])

@@ -1,4 +1,4 @@
-"""Smooth fields on a grid from values at scattered places, by Gaussian process regression (Rasmussen and Williams 2006)."""
+"""Smooth fields from values at scattered places, by Gaussian process regression (Rasmussen and Williams 2006)."""
 
 from dataclasses import dataclass
 

@@ -34,7 +34,8 @@ _TAIL, _BEYOND_TAIL = 5e-5, 6.5
 _LEAST_OUTLIER = 0.05
 """As a share of the field's spread. Smaller spikes do no harm, and on clean data they are fronts."""
 _SCALING_GAIN, _LEAST_SCALING = 40, 1.5
-"""Noise counts as proportional if that gains so much in twice the log-likelihood, and varies by at least this factor."""
+"""Noise counts as proportional if that gains so much in twice the log-likelihood, and varies by at least this
+factor."""
 _FLOORS = np.geomspace(0.15, 10, 12)
 """The part of proportional noise that stays where the signal vanishes, relative to the signal's root mean square. Less
 would let a few values near zero decide a fit."""
@@ -197,7 +198,7 @@ def _passed(correlation: Correlation, distances: np.ndarray) -> float:
 
 
 def _proportional_shape(rough: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """√(floor² + level²), for each field whose noise follows that better than a constant. Else ones (1, field, 1...)."""
+    """√(floor² + level²), for each field whose noise follows that better than a constant. Else ones."""
     shapes = []
     for own, level in zip(rough.swapaxes(0, 1), levels.swapaxes(0, 1), strict=True):
         known, relative = np.isfinite(own) & np.isfinite(level), np.nan_to_num(level / (_rms(level) or 1)) ** 2

@@ -131,8 +131,8 @@ class Windows:
     def integrate(self, values: np.ndarray, noise: np.ndarray) -> WeakForm:
         """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products.
 
-        That holds for one derivative times a monomial or a given function. Any other term is evaluated on a low-pass copy, which only
-        lessens the bias.
+        That holds for one derivative times a monomial or a given function. Any other term is evaluated on a low-pass
+        copy, which only lessens the bias.
         """
         grid, variance = replace(self.grid, mask=None), dict(zip(self.names, noise**2, strict=True))
 

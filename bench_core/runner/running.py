@@ -124,6 +124,6 @@ def _solve_datasets(cells: Sequence[Cell]) -> None:
             continue
         try:
             for run in range(dataset.sampling.runs):
-                clean_solution(dataset.at_seed(seed), run)
+                clean_solution(dataset.at_seed(seed).of_run(run))
         except MemoryError as error:
             raise InputError(f"dataset {dataset.name}: too large for the memory; use fewer points or steps") from error

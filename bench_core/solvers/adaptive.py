@@ -38,8 +38,8 @@ def integrate(
 
     The velocity of a second-order field u is the field `u_t` of `start`. Without that it is the slope of the frames,
     and a single frame starts at rest. `data` edges follow the frames of `start`, and `inputs` theirs; after the last
-    one they keep their values. `effort` bounds the evaluations of the right-hand side. The `limits` are the `tolerance` and
-    the `deadline` of `ErrorControl`.
+    one they keep their values. `effort` bounds the evaluations of the right-hand side. The `limits` are the
+    `tolerance` and the `deadline` of `ErrorControl`.
     """
     velocities = [f"{field}_t" for field, order in equation.time_order.items() if order == 2]
     system = FirstOrderSystem(
@@ -84,7 +84,7 @@ def solve_adaptively(
 
 
 def _variation(state: np.ndarray) -> float:
-    """The least range of a row over its size, if that is small: a field in kelvin needs more digits than its size says."""
+    """The least range of a row over its size, if that is small: a field in kelvin needs more digits."""
     shares = [np.ptp(row) / np.abs(row).max() for row in state if np.ptp(row)]
     return float(max(min([1.0, *(share for share in shares if share < _NARROW)]), _NARROW**3))
 

@@ -51,7 +51,7 @@ def _is_periodic(term: Term, grid: Grid, axis: int) -> bool:
     along = Coordinate(grid.axes[axis])
 
     def values(shift: float) -> np.ndarray:
-        return term.evaluate(lambda variable: grid.coordinates[axis] + shift if variable == along else np.float64(0.7))
+        return term.evaluate(lambda variable: grid.coordinates[axis] + shift if variable == along else np.asarray(0.7))
 
     here, there = values(0), values(grid.shape[axis] * grid.spacing[axis])
     return bool(np.abs(here - there).max() <= _PERIODIC * np.abs(here).max())

@@ -57,7 +57,7 @@ class LocalStates:
 
         def value_of(variable: Variable) -> np.ndarray:
             return (
-                np.float64((parameters or {})[variable.name])
+                np.asarray((parameters or {})[variable.name], float)
                 if isinstance(variable, Parameter)
                 else self.value(variable)
             )
@@ -118,7 +118,7 @@ def _sampled(
         return np.asarray((fields.t[frames], *grid.coordinates)[axis][at[axis]], float)
     if isinstance(variable, Derivative):
         if "t" in variable.operator:
-            series = fields[variable.field][:, *at[1:]]
+            series = fields[variable.field].reshape(len(fields.t), -1)[:, np.ravel_multi_index(at[1:], grid.shape)]
             for _ in variable.operator:
                 series = np.gradient(series, fields.t, axis=0)
             return np.asarray(series[frames[at[0]], np.arange(len(at[0]))])

@@ -63,7 +63,7 @@ class Capabilities:
 POINTWISE = Capabilities(
     dimensions=(1, 2, 3), time_orders=TIME_ORDERS, terms=get_args(TermKind), any_boundary=True, several_runs=True
 )
-"""What comes for free to a part that takes each run by itself, differentiates it, and evaluates terms point by point."""
+"""What comes for free to a part that differentiates each run by itself, and evaluates terms point by point."""
 ANY_RECONSTRUCTION = replace(POINTWISE, masks=True, scattered_points=True)
 """What a regression on a reconstruction's points takes, which never looks at the sensors."""
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bench_core.datasets.definition import Dataset
+from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry, find_name
+from bench_core.registry.catalogue import Registry
 from bench_core.runner import Cell, run_cells
 from bench_core.spec.problem import Budget
 from bench_core.store import Record, Store
@@ -39,12 +39,22 @@ class Lab:
     records: list[Record] = field(default_factory=list)
 
     def cell(
-        self, method: str, dataset: str | Dataset, noise: float = 10, label: str | None = None, **settings: Any
+        self,
+        method: str,
+        dataset: str | Dataset | FileDataset,
+        noise: float = 10,
+        label: str | None = None,
+        **settings: Any,
     ) -> Cell:
         """A cell with settings needs a label, or it would take the ordinary cell's place in the store."""
         data = self.registry.dataset(dataset) if isinstance(dataset, str) else dataset
-        source = find_name(dataset, self.registry.datasets) or "" if isinstance(dataset, str) else ""
+        source = self.registry.installed_name(dataset) or "" if isinstance(dataset, str) else ""
         return Cell(self.registry.method(method), data, noise, 0, self.budget, settings, label, self.command, source)
+
+    def simulated(self, name: str) -> Dataset:
+        if not isinstance(dataset := self.registry.dataset(name), Dataset):
+            raise InputError(f"dataset {name} is a file, and this study needs one that is simulated")
+        return dataset
 
     def variant(self, name: str, suffix: str, **sections: dict[str, Any]) -> Dataset:
         """A dataset with some entries of its TOML file changed, under a name of its own."""

@@ -17,8 +17,8 @@ def run(lab: Lab) -> Result:
     grid = list(product(("lambda-omega", "gray-scott"), ("percnn", "percnn-plus"), strides))
     cells = [lab.cell(method, _sampled(lab, system, stride), _NOISE) for system, method, stride in grid]
     rows = []
-    for (system, method, stride), cell, record in zip(grid, cells, lab.run(cells), strict=True):
-        sensors = cell.dataset.domain.points[0] // stride + 1
+    for (system, method, stride), record in zip(grid, lab.run(cells), strict=True):
+        sensors = lab.simulated(system).domain.points[0] // stride + 1
         paper = paper_scores(record.dataset, _NOISE) or PAPER["sparsity"].get(system, {}).get(str(sensors), {})
         rows.append(
             {"System": system, "Method": method, _SENSORS: sensors}
@@ -36,7 +36,7 @@ def run(lab: Lab) -> Result:
 
 def _sampled(lab: Lab, system: str, stride: int) -> Dataset:
     """The system's usual sampling keeps its name, and so shares its cells with the other studies."""
-    usual = lab.registry.dataset(system)
+    usual = lab.simulated(system)
     if usual.sampling.space == stride:
         return usual
     return lab.variant(system, f"stride-{stride}", sampling={"space": stride})

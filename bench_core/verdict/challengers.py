@@ -7,7 +7,7 @@ from math import pi
 
 from bench_core.domain.grid import Grid
 from bench_core.equations.calculus import partial_derivative
-from bench_core.equations.factors import Coordinate, Derivative, Factor, Function, Polynomial, Power
+from bench_core.equations.factors import Coordinate, Derivative, Factor, Function, Polynomial, Power, Product
 from bench_core.equations.library import Library
 from bench_core.equations.terms import Term
 
@@ -94,15 +94,15 @@ def _outside(
     for factors_of_term in others:
         term = Term.product(factors_of_term, fields)
         yield Challenger(field, term, f"the term {term}")
-    fourth = {
+    fourth: dict[Product, float] = {
         (Derivative(field, "".join(sorted(2 * a + 2 * b))),): 2.0 - (a == b) for a in grid.axes for b in grid.axes
     }
-    if grid.ndim > 1 and all(factor.operator in operators for (factor,) in fourth):
+    if grid.ndim > 1 and {"xxxx", "xxyy", "yyyy"} <= set(operators):
         yield Challenger(field, Term(others=(Power(Polynomial.of(fourth), 1.0),)), f"the term lap(lap({field}))")
 
 
 def challenging_operators(grid: Grid) -> tuple[str, ...]:
-    """The derivatives that challengers may hold: to fourth order on a line, else to second, and along each axis more."""
+    """The derivatives that challengers may hold: to fourth order on a line, else to second, in a plane some more."""
     if grid.ndim == 1:
         return "x", "xx", "xxx", "xxxx"
     pairs = ["".join(pair) for pair in combinations_with_replacement(grid.axes, 2)]

@@ -1,6 +1,6 @@
 """Equations that say the same of some fields as a given one, and the measurement that would tell them apart."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -10,11 +10,18 @@ from bench_core.equations.terms import Term
 from bench_core.regression.least_squares import solve_scaled
 from bench_core.regression.subsets import best_subsets
 
+Imitated = tuple[float, Sequence[Term]]
+"""An imitation's distance and its terms."""
+
+_ROUNDING = 1e-3
+"""Distances below this come from the sums' own errors."""
 _FURTHER_TERMS = 2
 """A rival may have so many terms more. With enough of them, any library imitates any equation."""
-COINCIDENT = 0.15
+_COINCIDENT = 0.15
 """A longer imitation is a rival only if it leaves at most this share of what dropping a term does. With further terms,
 anything can be imitated roughly."""
+_NEEDED = 2
+"""A term, or a kind of term, belongs to an imitation if those without it are so many times as distant."""
 _MOST_DROPPED = 8
 _SPANNED, _HIDDEN = 0.03, 0.2
 """A column is a sum of others if they leave the first share of it. It is then given the second share of the rate."""
@@ -51,6 +58,27 @@ def stand_ins(
         fit = dict(zip(own, solve_scaled(A[np.ix_(own, own)], b[own]).tolist(), strict=True))
         results.append((float(np.sqrt(max(1 + nearest[subset] / total, 0))), fit))
     return results
+
+
+def is_coincidence(found: Sequence[Term], other: Imitated, everything: Sequence[Imitated]) -> bool:
+    """Whether an imitation that is longer than `found` is a rival all the same. `everything` holds all imitations.
+
+    It must be of other kinds, and match far too well for chance, as KdV matches the drift of its own soliton. Linear
+    terms alone do not count: n of them match any linear equation on n waves.
+    """
+    (distance, terms), present = other, signature(found)
+    kinds = signature(terms)
+
+    def nearest(among: Callable[[Sequence[Term]], bool], default: float = np.inf) -> float:
+        return min((apart for apart, own in everything if among(own)), default=default)
+
+    plainer = nearest(lambda own: signature(own) <= present)
+    linear = nearest(lambda own: all(len(term.factors) <= 1 for term in {*own} ^ {*found}))
+    return bool(
+        (not present <= kinds or (kinds > present and plainer > _NEEDED * distance))
+        and distance <= _COINCIDENT * nearest(lambda own: len(own) < len(found), 1.0)
+        and linear > _NEEDED**2 * distance + _ROUNDING
+    )
 
 
 def hidden_term(columns: np.ndarray, found: dict[int, float], others: Iterable[int]) -> dict[int, float] | None:

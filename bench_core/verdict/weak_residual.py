@@ -98,8 +98,9 @@ def _unexplained(equation: Equation, run: NoisyRun, rng: np.random.Generator) ->
         return None
     worst = np.unravel_index(excess.argmax(), excess.shape)
     missed, excused = ((size / (rate + rounding))[worst] for size in (residual, residual_noise))
+    side = left_side(measurements.names[worst[1]], equation.time_order)
     return (
-        f"it misses {missed:.0%} of {left_side(measurements.names[worst[1]], equation.time_order)}, where noise accounts for {excused:.0%}; "
+        f"it misses {missed:.0%} of {side}, where noise accounts for {excused:.0%}; "
         "the library may lack a term, or the measurements may be too sparse to resolve the fields"
     )
 

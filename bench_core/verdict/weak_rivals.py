@@ -1,4 +1,4 @@
-"""Whether the data single an equation out, for methods that do not say so themselves: by regression on the weak form."""
+"""Whether the data single an equation out, for methods that do not say so themselves, tested on the weak form."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from bench_core.regression.least_squares import TINY_NORM, solve_scaled
 from bench_core.regression.subsets import best_subsets
 from bench_core.spec.problem import Problem
 from bench_core.verdict.challengers import challengers, challenging_operators
-from bench_core.verdict.rivals import COINCIDENT, separating_measurement, signature, stand_ins
+from bench_core.verdict.rivals import is_coincidence, separating_measurement, stand_ins
 from bench_core.verdict.weak_residual import NoisyRun
 
 _ROWS, _WIDTH, _NOISE_DRAWS = 3000, 0.7, 2
@@ -22,8 +22,6 @@ _NEGLIGIBLE = 0.007
 """A further term must also explain this share of the rate, by root mean square. Less may be the sums' own error."""
 _OFF, _SIGNIFICANT = 0.2, 4
 """A coefficient is in doubt if the weak form's differs from it by this share, and by so many standard errors."""
-_NEEDED = 2
-"""A kind of term belongs to a rival if those without it are so many times as distant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,17 +119,12 @@ def _rival(regression: _Regression, required: list[int], inside: int) -> list[in
     found = range(regression.found)
     coefficients, misfit = regression.fit(found)
     listed = stand_ins(regression.columns[:, :inside], dict(zip(found, coefficients.tolist(), strict=True)), required)
-    shorter = min((distance for distance, subset in listed if len(subset) < len(found)), default=1.0)
-    listed = [(d, subset) for d, subset in listed if len(subset) <= len(found) or d < COINCIDENT * shorter]
-    kinds = [signature(regression.terms[index] for index in subset) for _, subset in listed]
-    present = signature(regression.terms[: regression.found])
-    plainer = min(
-        (distance for (distance, _), own in zip(listed, kinds, strict=True) if own <= present), default=np.inf
-    )
-    for (distance, subset), own in sorted(zip(listed, kinds, strict=True), key=lambda pair: len(pair[0][1])):
-        is_far = not present <= own or (own > present and plainer > _NEEDED * distance)
+    terms, present = regression.terms, regression.terms[: regression.found]
+    everything = [(distance, [terms[index] for index in subset]) for distance, subset in listed]
+    for (_, subset), other in sorted(zip(listed, everything, strict=True), key=lambda pair: len(pair[0][1])):
         further = len(subset) - len(found)
-        if regression.fit(list(subset))[1] - misfit + _PRICE * (min(further, 0) if is_far else further) < _CLOSE:
+        further = 0 if further > 0 and is_coincidence(present, other, everything) else further
+        if regression.fit(list(subset))[1] - misfit + _PRICE * further < _CLOSE:
             return list(subset)
     return None
 

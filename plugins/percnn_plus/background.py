@@ -48,7 +48,7 @@ class BackgroundPrior:
         early = measurements.values[:_SPECTRUM_FRAMES]
         first = np.where(np.isfinite(early), early, smooth.values[:_SPECTRUM_FRAMES])
         moving = [measurements.names.index(name) for name in second_order]
-        rates = np.gradient(smooth.values[:, moving], smooth.t, axis=0, edge_order=min(2, len(smooth.t) - 1))
+        rates = np.gradient(smooth.values[:, moving], smooth.t, axis=0, edge_order=2 if len(smooth.t) > 2 else 1)
         start = np.concatenate([first[0], rates[0]])
         self._first = Fields(measurements.t[:1], sensors, tuple(map(str, range(len(start)))), start[None])
         self._axes = tuple(range(-sensors.ndim, 0))
@@ -101,7 +101,7 @@ class BackgroundPrior:
         return wider
 
     def transform(self, values: np.ndarray, inverse: bool = False) -> np.ndarray:
-        """T or Tᵀ on (..., *grid.shape): Hartley's transform along periodic axes, and the cosine transform along others."""
+        """T or Tᵀ on (..., *grid.shape): Hartley's transform along periodic axes, the cosine transform along others."""
         joined = [axis for axis, periodic in zip(self._axes, self.grid.periodic_axes, strict=True) if periodic]
         if walled := [axis for axis in self._axes if axis not in joined]:
             values = (fft.idctn if inverse else fft.dctn)(values, axes=walled, norm="ortho")

@@ -28,7 +28,8 @@ def choose_boundary(
     """The best of this search and those under other domains. `afresh` searches other data from the start.
 
     Edges that follow the data are right under any condition, so they are tried first. They also fit some of the noise,
-    which counts against them. A simpler condition must then do as well. Obstacles are tried even if the boundary is given.
+    which counts against them. A simpler condition must then do as well. Obstacles are tried even if the boundary is
+    given.
     """
     data = search.best.model.data
     if mask := obstacles(data):

@@ -1,4 +1,4 @@
-"""Tries to beat the winner with terms from outside the library: the reserve, and challengers that no answer may hold."""
+"""Tries to beat the winner with terms from outside the library: the reserve, and challengers, which no answer holds."""
 
 from dataclasses import dataclass
 

@@ -35,7 +35,8 @@ class SystematicMisfit:
 def systematic_misfit(fit: Fit) -> SystematicMisfit:
     """The lag-one autocovariance of the whitened residuals, summed: along time, unless the noise is correlated there.
 
-    A model's error persists from one value to the next, and adds its full square. Noise adds zero, give or take χ² / √N.
+    A model's error persists from one value to the next, and adds its full square. Noise adds zero, give or take χ² /
+    √N.
     """
     assert fit.residuals is not None
     parts = zip(fit.model.data.experiments, fit.model.values, strict=True)

@@ -14,7 +14,8 @@ from bench_core import Grid, matern
 from percnn_plus.experiment import Experiment
 
 _FRAMES, _SPACINGS = 4.0, 5.0
-"""The lengths of those correlations, in frames and in spacings of the smoothed fields: about what smoothing averages."""
+"""The lengths of those correlations, in frames and in spacings of the smoothed fields: about what smoothing
+averages."""
 _LEFT_OVER, _MOST_MODES = 5e-3, {1: 20, 2: 120, 3: 250}
 """Modes are added until this share of the variance is left, up to a limit that depends on the number of axes."""
 _MOST_TIME_MODES = 60

@@ -120,7 +120,7 @@ class Experiment:
         return replace(noise, deviations=on_grid(noise.deviations), outliers=outliers)
 
     def neighbour_products(self, residuals: np.ndarray) -> float:
-        """Σ r_i r_j over pairs of whitened residuals that are neighbours, in a direction in which the noise is white."""
+        """Σ r_i r_j over neighbouring whitened residuals, in a direction in which the noise is white."""
         if len(residuals) > 1 and not self.noise.in_time:
             return float(np.sum(residuals[1:] * residuals[:-1], dtype=float))
         if self.sensors:

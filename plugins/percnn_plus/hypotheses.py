@@ -24,10 +24,11 @@ _POOR, _CLEARLY_BETTER, _HOPELESS = 0.1, 0.5, 0.9
 """Shares of the squared weak rate that a regression leaves. Second order is tried first if first order leaves more than
 the first, and second order at most the second times as much. An order that leaves more than the last is never tried."""
 _STILL, _JOINED, _LEVEL = 2.0, 3.0, 0.7
-"""A simpler boundary is worth a trial if the walls change by less than so many errors, if opposite edges are less than so
-many typical steps apart, or if the slope at the walls is less than this share of the typical one."""
+"""A simpler boundary is worth a trial if the walls change by less than so many errors, if opposite edges are less
+than so many typical steps apart, or if the slope at the walls is less than this share of the typical one."""
 _AT_ZERO, _RESTING = 0.01, 0.1
-"""A field rests on zero if it is within the first share of its peak from it, noise aside, at the second of the points."""
+"""A field rests on zero if it is within the first share of its peak from it, noise aside, at the second of the
+points."""
 _IN_OBSTACLES = 0.8
 """The share of the points that were never measured which must form solid blocks, for those to count as obstacles."""
 

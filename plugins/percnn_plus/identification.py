@@ -67,16 +67,15 @@ def identify(hypothesis: Hypothesis, dense: Fit, effort: float, report: Callable
         search = SupportSearch(hypothesis.space, hypothesis.weak, problem.refine is None, effort, report)
         search.run(dense)
         if (renoised := _renoised(search.best)) is not None:
-            log(f"The residuals show noise that is {renoised.model.data.experiments[0].noise}.")
+            log(f"Noise, from the residuals: {renoised.model.data.experiments[0].noise}.")
             search.resume(renoised)
         if draw_on_reserve(search):
             search.resume(search.best)
         return search
 
     def afresh(data: ObservedData) -> SupportSearch:
-        log(
-            f"Searching again, with the boundary {data.smooth[0].grid.boundary}{' and obstacles' * bool(data.smooth[0].grid.mask)}."
-        )
+        grid = data.smooth[0].grid
+        log(f"Searching again, with the boundary {grid.boundary}{' and obstacles' * bool(grid.mask)}.")
         return searched(dense_fit(hypothesis, effort, report, data=data))
 
     first = searched(dense)

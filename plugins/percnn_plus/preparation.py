@@ -27,7 +27,8 @@ from percnn_plus.scales import Scales
 from percnn_plus.sensors import ScatteredSensors
 
 _FEWEST_POINTS = {1: 96, 2: 28, 3: 14}
-"""Along an axis of the grid for scattered sensors, by the number of axes. It is refined later if the fit asks for it."""
+"""Along an axis of the grid for scattered sensors, by the number of axes. It is refined later if the fit asks for
+it."""
 _FEWEST_FRAMES = 40
 """Of the model, for values that each have their own time. They are interpolated between those frames."""
 _RECURRING = 3

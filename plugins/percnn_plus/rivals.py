@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core import each
-from bench_core.verdict import COINCIDENT, signature
+from bench_core import Term, each
+from bench_core.verdict import is_coincidence, signature
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import null_misfit
 from percnn_plus.imitations import Imitation, Imitations
@@ -25,8 +25,6 @@ _FAR_TRIALS, _RUNNERS_UP, _SHORT_TRIALS, _ITERATIONS = 3, 2, 2, 50
 _WITHIN_SIGHT, _NEAREST = 30, 0.3
 """An imitation is refitted if its distance, taken as a share of all the fields' change, would cost less than so many
 prices; but never beyond the second."""
-_NEEDED = 2
-"""A kind of term belongs to an imitation if those without it are so many times as distant."""
 _WITHIN_FREEDOM = 3
 """Prices by which a rival may lose, for the freedom of the two initial states to be worth comparing."""
 _HOPELESS = 0.25
@@ -86,11 +84,13 @@ def _physical_terms(fit: Fit) -> set[object]:
     return {(unknown.owner, term) for unknown in fit.terms for term in unknown.physical}
 
 
+def _leading(unknowns: Iterable[Unknown]) -> list[Term]:
+    """One term for each. That of a divergence holds its highest derivative."""
+    return [next(iter(unknown.reduced)) for unknown in unknowns]
+
+
 def _kinds(unknowns: Iterable[Unknown]) -> set[object]:
-    """A divergence is of the kind of its first term, which holds the highest derivative."""
-    return {
-        (own.owner, kind) for own in unknowns for kind in signature(list(own.reduced)[: 1 if own.members else None])
-    }
+    return {(own.owner, *signature(_leading([own]))) for own in unknowns}
 
 
 def _runners_up(search: SupportSearch) -> list[Fit]:
@@ -100,19 +100,14 @@ def _runners_up(search: SupportSearch) -> list[Fit]:
 
 
 def _far_rivals(search: SupportSearch, imitations: Imitations) -> list[Fit]:
-    """The nearest imitations. A longer one must lack one of the winner's kinds of term, or need one that it lacks."""
+    """The nearest imitations. A longer one must be a coincidence."""
     best, everything = search.best, imitations.without_a_term
     reach = min(_NEAREST, np.sqrt(_WITHIN_SIGHT * search.price / max(null_misfit(best), 1)))
 
     def is_rival(other: Imitation) -> bool:
-        if len(other) <= (size := imitations.size(other.owner)):
-            return True
-        present, kinds = _kinds(term for term in best.terms if term.owner == other.owner), _kinds(other.coefficients)
-        alike = [own for own in everything if own.owner == other.owner]
-        plainer = min((own.distance for own in alike if _kinds(own.coefficients) <= present), default=np.inf)
-        shorter = min((own.distance for own in alike if len(own) < size), default=1.0)
-        is_far = not present <= kinds or (kinds > present and plainer > _NEEDED * other.distance)
-        return is_far and other.distance <= COINCIDENT * shorter
+        found = _leading(term for term in best.terms if term.owner == other.owner)
+        alike = [(own.distance, _leading(own.coefficients)) for own in everything if own.owner == other.owner]
+        return len(other) <= len(found) or is_coincidence(found, (other.distance, _leading(other.coefficients)), alike)
 
     near = (own for own in everything if own.distance < reach and is_rival(own))
     ranked = sorted(near, key=lambda own: len(own) - imitations.size(own.owner) + own.distance / reach)

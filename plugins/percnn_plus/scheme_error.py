@@ -19,7 +19,8 @@ _FROM_LOWER = 0.3
 _UNSEEN = 0.1
 """A χ² between two discretisations that moves no coefficient by a third of its standard error."""
 _SHORT_WAVES, _BEYOND_SENSORS = 0.75, 0.6
-"""A term is not resolved if the second share of its power lies above the first share of the sensors' highest wavenumber."""
+"""A term is not resolved if the second share of its power lies above the first share of the sensors' highest
+wavenumber."""
 _SETTLING = 5
 """One in so many frames at the start still holds the short waves that were fitted to the noise."""
 
@@ -51,7 +52,8 @@ def scheme_error(fit: Fit, quadratic: GaussNewtonModel, effort: float) -> np.nda
 def unresolved_dissipation(fit: Fit) -> Derivative | None:
     """The derivative that smooths a shock, if it acts mostly on waves too short for the sensors.
 
-    Where nonlinear transport steepens a front, the front moves alike under any small viscosity, the scheme's own included.
+    Where nonlinear transport steepens a front, the front moves alike under any small viscosity, the scheme's own
+    included.
     """
     data = fit.model.data
     slopes = data.states.frozen(*fit.model.equation(fit.terms, fit.coefficients))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product as tuples
+from typing import Any
 
 from bench_core import Derivative, Problem, Term, partial_derivative, substituted
 from bench_core.rollout import is_simple
@@ -87,7 +88,7 @@ class SearchSpace:
             )
         return self._made[owner, term, centred]
 
-    def _scaled(self, owner: str, name: str, kind: Kind, reduced: Sum, physical: Sum, **more: object) -> Unknown:
+    def _scaled(self, owner: str, name: str, kind: Kind, reduced: Sum, physical: Sum, **more: Any) -> Unknown:
         """With its largest reduced weight at one."""
         size = max(reduced.values(), key=abs)
         scale = self.scales.rate(owner, self.orders[owner]) / size
@@ -97,7 +98,7 @@ class SearchSpace:
         )  # type: ignore[arg-type]
 
     def _divergences(self, axes: Sequence[str]) -> Iterator[Unknown]:
-        """∇·(m ∇f) and ∇f·∇g as one unknown each, as conservation and isotropy make them, where all their terms are there."""
+        """∇·(m ∇f) and ∇f·∇g as one unknown each, as conservation and isotropy tie them, if their terms are offered."""
         for (owner, term), kind in list(self._kinds.items()):
             if kind != "library" or term.others or not term.derivative or term.derivative.order != 2:
                 continue

@@ -17,7 +17,6 @@ from percnn_plus.preparation import prepare
 from percnn_plus.verdict import why_undecided, why_unexplained, why_unpredicted
 from percnn_plus.zero_points import compact_form
 
-
 _AS_CLOSE = 1.1
 """First order in time is preferred unless its χ², challengers included, is so many times that of second order."""
 
@@ -60,7 +59,7 @@ def reconstruct(problem: Problem, context: Context, effort: float, start: Fields
     data = hypothesis.data
     if data.has_rim and min(min(own.grid.shape) for own in data.smooth) <= 2 * data.radius(data.accuracies[-1]):
         raise Skip("the grid has too few points to take its boundary values from the data")
-    context.log(f"Fitting a first equation. The noise looks {data.experiments[0].noise}.")
+    context.log(f"Fitting a first equation. Noise: {data.experiments[0].noise}.")
     fit = dense_fit(hypothesis, effort, _recorder(hypothesis, curve), start and hypothesis.scales.reduce(start))
     if not np.isfinite(fit.misfit):
         raise Skip("the equation blows up for all values that were tried")
@@ -108,7 +107,7 @@ def _judged(found: Identification, analysis: Analysis, curve: list[float]) -> Di
     hypothesis, fit, coefficients = found.hypothesis, analysis.fit, analysis.coefficients
     scales, equation, unseen = hypothesis.scales, equation_of(hypothesis, fit, coefficients), analysis.hold_out
     contender = found.rival
-    rival = contender and Rival(equation_of(hypothesis, contender.fit), contender.margin)
+    rival = Rival(equation_of(hypothesis, contender.fit), contender.margin) if contender else None
     objection = why_unexplained(fit, found.challenge) or why_unpredicted(analysis)
     close = rival.equation if rival and contender and contender.is_close else None
     doubts = [] if objection else list(why_undecided(analysis, equation, close))

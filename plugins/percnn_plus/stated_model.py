@@ -16,7 +16,8 @@ from percnn_plus.scales import Scales
 from percnn_plus.unknowns import Unknown
 
 _STATES, _TRIALS, _POLISHED = 1500, 9, 4
-"""Points of the smoothed fields that are regressed on; 2 to the second are the trials; the best so many are polished."""
+"""Points of the smoothed fields that are regressed on; 2 to the second are the trials; the best so many are
+polished."""
 _DECADES = 3
 """A parameter that enters nonlinearly is sought so far beyond the sizes of the fields, the domain and the record."""
 _NEGATIVE = 0.25
@@ -66,7 +67,7 @@ def _linear_parameters(summands: tuple[Summand, ...], names: tuple[str, ...]) ->
 def _regression(
     summands: tuple[Summand, ...], names: tuple[str, ...], scales: Scales, data: ObservedData, rng: np.random.Generator
 ) -> list[dict[str, float]]:
-    """Variable projection (Golub and Pereyra 1973): the nonlinear parameters are searched, and the others solved for."""
+    """Variable projection (Golub and Pereyra 1973): nonlinear parameters are searched, and the others solved for."""
     states = LocalStates(data.smooth, [own.inputs for own in data.experiments], _STATES)
     rates = {f: states.value(Derivative(f, "t" * (1 + (f in data.second_order)))) for f in data.names}
     linear = _linear_parameters(summands, names)

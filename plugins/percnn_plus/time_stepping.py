@@ -23,6 +23,12 @@ _BEYOND_CHEAPEST = 2.5
 _GUESS_WORK, _GUESS_BEYOND_CHEAPEST = _MOST_WORK / 5, 4
 """A guess is dropped above both this work and this multiple of the cheapest guess's. Such stiffness mostly comes from a
 false high derivative, and one such guess would take longer than all the others."""
+_OF_MISFIT, _NOISE_MARGIN = 0.02, 1.3
+"""An error of this share of the χ² that is clearly no noise is accepted too. A poor equation gains nothing from
+less."""
+_PATCHWORK, _PATCHWORK_SHARE = 8, 0.02
+"""With more terms for each field, an equation mostly imitates one that the library lacks. It gets this share of the
+work."""
 _STEP_GROWTH = (1.2, 3)
 """Limits on the factor by which the steps multiply: enough to make progress, but an unstable trial's error says little
 about how many are needed."""
@@ -103,6 +109,7 @@ def choose_time_stepping(fit: Fit, tolerance: StepTolerance) -> Fit:
     sharpness = (own.count * np.mean((own.spread / own.assumed.sizes()) ** 2) for own in model.data.experiments)
     signal = float(sum(sharpness)) / model.noise_inflation**2
     accepted = max(tolerance.chi_squared, signal * tolerance.relative**2)
+    accepted = max(accepted, _OF_MISFIT * np.nan_to_num(fit.misfit - _NOISE_MARGIN * model.noise_misfit, posinf=0))
     stiff = _stiff_terms(fit)
 
     def stepped(scheme: Scheme, substeps: int) -> Fit:
@@ -110,7 +117,8 @@ def choose_time_stepping(fit: Fit, tolerance: StepTolerance) -> Fit:
 
     options = _stable_steppings(fit)
     heapq.heapify(options)
-    limit = max(tolerance.work_share * _MOST_WORK, _BEYOND_CHEAPEST * options[0].work)
+    share = _PATCHWORK_SHARE if len(fit.terms) > _PATCHWORK * len(model.data.names) else tolerance.work_share
+    limit = max(share * _MOST_WORK, _BEYOND_CHEAPEST * options[0].work)
     best = (np.inf, fit)
     while options[0].work <= limit:
         _, _, substeps, scheme = heapq.heappop(options)

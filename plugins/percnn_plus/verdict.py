@@ -52,12 +52,18 @@ def why_unexplained(fit: Fit, challenge: Challenge | None) -> str | None:
         return f"{_NOT_EXPLAINED}it is ill-posed, since it makes ever shorter waves grow ever faster"
     if challenge:
         meanings = " and ".join(dict.fromkeys(term.name for term in challenge.terms))
-        return f"{_NOT_EXPLAINED}one with {meanings} fits better, by {challenge.margin:.3g} in χ²; name such terms with --terms"
+        return (
+            f"{_NOT_EXPLAINED}one with {meanings} fits better, by {challenge.margin:.3g} in χ²; "
+            "name such terms with --terms"
+        )
     noise = model.noise_misfit
     excess = max(systematic_misfit(fit).at_least, fit.misfit - noise * (_NOISE_MARGIN + fit.gain))
     share = np.sqrt(max(excess, 0) / max(baseline - fit.misfit + excess, _TINY))
     if share > _UNEXPLAINED and excess > _LEAST_EXCESS * noise:
-        return f"{_NOT_EXPLAINED}beyond the noise it leaves {share:.0%} of the motion over, so a term may be missing from the library"
+        return (
+            f"{_NOT_EXPLAINED}beyond the noise it leaves {share:.0%} of the motion over, "
+            "so a term may be missing from the library"
+        )
     return None
 
 
@@ -67,7 +73,8 @@ def why_unpredicted(analysis: Analysis) -> str | None:
     excess = unseen.misfit - 2 * noise
     if not excess < _UNPREDICTED**2 * max(unseen.change - noise, 0):
         share = np.sqrt(excess / max(unseen.change - noise, _TINY))
-        return f"{_NOT_EXPLAINED}at sensors and frames that its fit did not see, it misses {min(share, 9.99):.0%} of the motion"
+        missed = f"{share:.0%}" if share < 1 else "all"
+        return f"{_NOT_EXPLAINED}at sensors and frames that its fit did not see, it misses {missed} of the motion"
     return None
 
 
@@ -85,8 +92,8 @@ def why_undecided(analysis: Analysis, found: Equation, rival: Equation | None) -
     for name in fit.model.data.second_order if fit.model.stated is None else ():
         if all(term.velocities for own in fit.terms if own.owner == name for term in own.reduced):
             yield (
-                f"the data do not decide the order in time of {name}: its equation is the time derivative of one of first "
-                "order, with a source that varies in space; name or measure that source"
+                f"the data do not decide the order in time of {name}: its equation is the time derivative of one of "
+                "first order, with a source that varies in space; name or measure that source"
             )
     lower = {term for own in fit.terms for term in own.lower}
     for term, value, error, scheme in zip(fit.terms, analysis.coefficients, errors, analysis.scheme_error, strict=True):
@@ -98,4 +105,6 @@ def why_undecided(analysis: Analysis, found: Equation, rival: Equation | None) -
         if term not in lower and abs(scheme) > _UNRESOLVED * abs(value):
             yield f"the data do not decide {what}: it depends on the model's grid; closer sensors would resolve it"
         elif term not in lower and not error < _UNCERTAIN * abs(value):
-            yield f"the data do not decide {what}: its standard error is {min(error / max(abs(value), _TINY), 9.99):.0%} of it; less noise, or more frames or runs, would settle it"
+            size = f"is {error / abs(value):.0%} of it" if error < abs(value) else "exceeds it"
+            advice = "less noise, or more frames or runs, would settle it"
+            yield f"the data do not decide {what}: its standard error {size}; {advice}"

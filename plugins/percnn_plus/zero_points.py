@@ -23,7 +23,8 @@ def try_given_zero(search: SupportSearch) -> bool:
     """Let equations compete whose terms stand alone, with the fields measured from the given zero. True if any do.
 
     Each is a sum of the search's own terms, so the Gauss–Newton model of those serves. If the winner is not linear in
-    those fields and no such equation is shorter, it has shown that their true zero lies elsewhere, and they are no rivals.
+    those fields and no such equation is shorter, it has shown that their true zero lies elsewhere, and they are no
+    rivals.
     """
     best, space, scales = search.best, search.space, search.space.scales
     is_arbitrary = (abs(at) > max(_ARBITRARY * scales.amplitudes[f], _PHYSICAL) for f, at in scales.origins.items())
@@ -66,7 +67,7 @@ def try_given_zero(search: SupportSearch) -> bool:
 def compact_form(
     fit: Fit, coefficients: np.ndarray, covariance: np.ndarray, scales: Scales, orders: dict[str, int]
 ) -> Compact | None:
-    """The equation about the zeros that leave it the fewest significant terms. None if no field is measured from its mean.
+    """The equation about the zeros that leave it the fewest significant terms. None if no field is far from zero.
 
     The zeros that are tried are the roots of each coefficient. Of equals, the highest that lies below the data wins.
     """

@@ -19,7 +19,7 @@ def test_walls_are_grid_points(wave_file):
     ("old", "new", "cause"),
     [
         ("[time]", "[time", "not valid TOML"),
-        ("[time]", "[times]", "unknown key 'times'; the choices are name, title, equation"),
+        ("[time]", "[times]", "unknown key 'times'; the choices are name, title, source, equation"),
         ("step =", "dt =", "time: unknown key 'dt'; the choices are step, recorded, dropped"),
         ("step = 0.01", "", "time.step: Field required"),
         ("step = 0.01", "step = -1", "time.step: Input should be greater than 0"),

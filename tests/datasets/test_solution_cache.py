@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bench_core
 from bench_core import Dataset, Equation, Grid, InputError, clean_solution, load_dataset
-from bench_core.datasets import definition, generation, solution_cache
+from bench_core.datasets import definition, solution_cache, solving
 from bench_core.provenance import reach
 from bench_core.solvers.runge_kutta import solve
 
@@ -26,8 +26,8 @@ def cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def solver(monkeypatch):
-    spy = Mock(wraps=generation.solve)
-    monkeypatch.setattr(generation, "solve", spy)
+    spy = Mock(wraps=solve, __name__="solve", __module__=solve.__module__)
+    monkeypatch.setattr(solving, "solve", spy)
     return spy
 
 

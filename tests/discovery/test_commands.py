@@ -40,6 +40,11 @@ def test_standard_output_holds_only_the_json(command, fake):
         "rival": None,
         "warnings": [],
         "time_unit": None,
+        "decisive": True,
+        "parameters": None,
+        "parameter_errors": None,
+        "noise": None,
+        "compact": None,
     }
     assert all(text in err for text in ("chatter", "from a library", "progress", "axes (t, x)", "periodic"))
 
@@ -167,5 +172,6 @@ def test_a_blow_up_is_one_line(command, fake, monkeypatch):
     fake(equation=Equation.parse({"u": "u^3"}), explains_data=True)
     command(*DISCOVER, "--out", "found")
     status, out, err = command("simulate", "found")
-    assert (status, out, len(err.splitlines())) == (2, "", 1)
-    assert "blows up" in err
+    assert (status, out) == (2, "")
+    doubt, error = err.splitlines()
+    assert doubt.startswith("warning") and "blows up" in error

@@ -6,14 +6,14 @@ import sympy
 import xarray
 
 import bench_core
-from bench_core import Equation, Fields, Grid, InputError, Method, Stridge, discover
-from bench_core.discovery.candidates import state_problem
+from bench_core import Equation, Fields, Grid, InputError, Method, Reading, Stridge, discover
+from bench_core.discovery.candidates import Question, state_problem
 
 
 def problem(ndim=1, names=("u", "v"), degree=3, derivatives=None, known=(), refine=None):
     grid = Grid((8,) * ndim, (1,) * ndim, (0,) * ndim)
     fields = Fields(np.arange(5), grid, names, np.zeros((5, len(names), *grid.shape)))
-    return state_problem(fields, degree, derivatives, known, refine)
+    return state_problem(Reading(fields, ()), Question(degree, derivatives, known, refine))
 
 
 def test_arrays_a_dataset_and_a_file_give_the_same_equation(arrays, tmp_path):

@@ -50,15 +50,15 @@ def test_a_volume_is_discovered_stored_and_simulated(volume, tmp_path):
 
 
 def test_a_method_for_planes_says_that_it_skips_a_volume(volume):
-    with pytest.raises(bench_core.InputError, match=r"takes 1D, 2D, and these data are in 3D; try --method pdefind$"):
-        bench_core.discover(volume)
+    with pytest.raises(bench_core.InputError, match=r"takes 1D, 2D, and these data are in 3D; try --method .*pdefind"):
+        bench_core.discover(volume, method="percnn")
 
 
 def test_a_method_that_would_skip_the_gaps_is_not_recommended(volume):
     holed = Fields(volume.t, BOX, ("u",), np.where(volume.values > 2, np.nan, volume.values))
     assert holed.has_gaps
-    with pytest.raises(bench_core.InputError, match=r"these data are in 3D$"):
-        bench_core.discover(holed)
+    with pytest.raises(bench_core.InputError, match=r"in 3D; try --method fcnn-sr or percnn-plus$"):
+        bench_core.discover(holed, method="percnn")
 
 
 def test_second_order_and_a_mask_are_stored(tmp_path):
@@ -102,10 +102,13 @@ def test_dataset_files_run_or_skip_with_the_reason(command, tmp_path):
     for name, text in ("volume", VOLUME), ("string", STRING):
         (tmp_path / f"{name}.toml").write_text(text)
     datasets = f"{tmp_path / 'volume.toml'},{tmp_path / 'string.toml'}"
-    assert command("run", "--methods", "pdefind", "--datasets", datasets, "--noise", "0", "--out", tmp_path)[0] == 0
-    string, volume = Store(tmp_path).records()
-    assert (string.status, string.true_time_order) == ("skipped", {"u": 2})
-    assert "order 2 in time" in string.message
+    assert (
+        command("run", "--methods", "pdefind,pdenet-sr", "--datasets", datasets, "--noise", "0", "--out", tmp_path)[0]
+        == 0
+    )
+    string, volume, skipped, _ = Store(tmp_path).records()
+    assert (skipped.status, skipped.true_time_order, string.time_order) == ("skipped", {"u": 2}, {"u": 2})
+    assert "order 2 in time" in skipped.message
     assert volume.recall == 1
     assert volume.worst_term < 0.1
     assert Store(tmp_path).pictures(volume)["truth"].shape == (3, 1, 16, 16)
