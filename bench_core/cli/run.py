@@ -16,7 +16,7 @@ from bench_core.cli import options
 from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry, find_name
+from bench_core.registry.catalogue import PAPER_DATASETS, Registry, find_name
 from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
@@ -24,12 +24,13 @@ from bench_core.runner.connection import certificates
 from bench_core.runner.staleness import stale_records
 from bench_core.store import Record, Store
 
+_DEFAULT = ",".join(PAPER_DATASETS)
 _DATASETS = "Datasets, paths of TOML files, the suites `paper`, `wide` and `public`, or `all`."
 
 
 def run(
     methods: Annotated[str, Option(metavar="NAMES", help="Methods, `A+B` pairs, or `all`.")] = "all",
-    datasets: Annotated[str, Option(metavar="NAMES", help=_DATASETS)] = "paper",
+    datasets: Annotated[str, Option(metavar="NAMES", help=_DATASETS)] = _DEFAULT,
     noise: Annotated[str, Option(metavar="LEVELS", help="Noise levels in percent.")] = "0,5,10,20,30",
     seeds: Annotated[str, Option(metavar="NUMBERS", help="Seeds of the noise and of the methods.")] = "0",
     budget: Annotated[str, Option(metavar="NAME", help="quick, standard or paper.")] = "standard",

@@ -12,7 +12,7 @@ from bench_core.errors import InputError, Skip
 from bench_core.spec.capabilities import Capabilities, nearest_problem
 from bench_core.spec.parts import AsMeasured, Discoverer, Part, Reconstructor, Refiner
 from bench_core.spec.problem import Budget, Context, Problem
-from bench_core.spec.results import Outcome, Reconstruction
+from bench_core.spec.results import Discovery, Outcome, Reconstruction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +43,8 @@ class Method:
         for _ in range(self.refiner.rounds if self.refiner else 1):
             reconstruction = (reconstruct or self.reconstructor.reconstruct)(problem, context)
             discovery = self.discoverer.discover(problem, reconstruction, context)
-            context.offer(discovery.equation)
+            if isinstance(discovery, Discovery):  # Anything else is refused later, with a clearer message.
+                context.offer(discovery.equation)
             if self.refiner is None:
                 return Outcome(reconstruction, discovery, concessions=concessions)
             refined = self.refiner.refine(problem, reconstruction, discovery, context)

@@ -147,8 +147,8 @@ def test_a_misspelt_kind_is_refused():
 
 def test_list_shows_what_each_method_takes(command):
     methods = command("list")[1].split("\n\n")[0]
-    assert "Takes 1D, 2D; time order 1; gaps" in methods.partition("percnn-plus:")[2].partition("\n  p")[0]
-    assert "Takes 1D, 2D, 3D; time order 1; terms with products of derivatives" in methods.partition("pdefind:")[2]
+    assert "Takes 1D, 2D; time order 1\n" in methods.partition("pdenet-sr:")[2]
+    assert "Takes 1D, 2D, 3D; time order 1 or 2; terms with products of derivatives" in methods.partition("pdefind:")[2]
 
 
 def test_a_plugins_own_use_of_the_name_declares_nothing():

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bench_core import Equation, Fields, Grid, Library, differentiate, read_arrays, read_file, weak_form
-from bench_core.verdict.weak_residual import unexplained
+from bench_core.verdict.weak_residual import NoisyRun, unexplained
 
 TERMS = Library.build(["u"], 1).all_terms
 
@@ -16,7 +16,7 @@ def cause(equation, fields, noise=0.0):
     rng = np.random.default_rng(0)
     values = fields.values + noise * np.nanstd(fields.values) * rng.normal(size=fields.values.shape)
     equation = equation if isinstance(equation, Equation) else Equation.parse(equation)
-    return unexplained(equation, replace(fields, values=values), rng)
+    return unexplained(equation, [NoisyRun.of(replace(fields, values=values))], rng)
 
 
 def least_squares(columns, rate):

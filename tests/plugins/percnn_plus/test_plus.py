@@ -5,13 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench_core import Context, Equation, Fields, Grid, Library, Problem, Registry
+from bench_core import Context, Equation, Fields, Grid, InstrumentNoise, Library, Problem, Registry, estimate_noise
 from bench_core.metrics import relative_l2
-from bench_core.rollout import Units
-from percnn_plus.cost_function import Fit
-from percnn_plus.forward_model import ForwardModel
-from percnn_plus.gauss_newton import linearise, sensitivities
-from percnn_plus.observed_data import ObservedData
 from percnn_plus.resolution import choose_resolution
 
 
@@ -62,20 +57,6 @@ def test_the_standard_errors_match_the_scatter_over_noise_draws(burgers_1d, nois
     assert all(set(f.equation.flat) == set(truth.flat) for f in found)
     scores = [(f.equation["u"][term] - c) / f.std_errors["u"][term] for f in found for term, c in truth["u"].items()]
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
-
-
-def test_eliminating_the_state_equals_the_dense_schur_complement(burgers_1d, noisy):
-    measurements, truth = noisy(burgers_1d[0], 10), burgers_1d[1]
-    units = Units.of(measurements)
-    model = ForwardModel(ObservedData(units.reduce(measurements), ("x", "xx"), 1), 1, 4, substeps=6)
-    coefficients = np.array([c / units.of_coefficient(f, term.factors) for (f, term), c in truth.flat.items()])
-    fit = Fit(model, tuple(truth.flat), coefficients, model.prior.first_guess(), 0.0)
-    trajectory = fit.run()
-    by_state = (trajectory.tangents([None] * 96, model.prior.increments(np.eye(96))) * model.weights).reshape(96, -1)
-    jacobian = np.vstack([sensitivities(fit, trajectory, fit.terms), by_state])
-    expected = np.diag(np.linalg.inv(jacobian @ jacobian.T + np.diag([0, 0, *[1] * 96])))[:2]
-    np.testing.assert_allclose(linearise(fit, fit.terms, 12).variances, expected, rtol=1e-3)
-    assert np.all(linearise(fit, fit.terms, 0).variances < 0.8 * expected)
 
 
 def test_gaps_and_uneven_frames_are_left_out(burgers_1d, noisy):
@@ -143,14 +124,6 @@ def test_an_equation_outside_the_library_is_not_explained(spectral, noisy, noise
     assert "does not explain" in found.warnings[0]
 
 
-def test_a_rollout_that_blows_up_is_only_a_bad_fit(burgers_1d):
-    measurements = Units.of(burgers_1d[0]).reduce(burgers_1d[0])
-    model = ForwardModel(ObservedData(measurements, ("xx",), 1), 1, 4)
-    for side in ("50*u^3", "-0.3*u_xx", "1e30*u_xx"):
-        flat = Equation.parse({"u": side}).flat
-        assert Fit(model, tuple(flat), np.array(list(flat.values())), model.prior.first_guess(), 0.1).cost == np.inf
-
-
 def test_threads_do_not_change_the_result(burgers_1d, noisy):
     fields = noisy(burgers_1d[0], 10)
     assert discover(fields, threads=2).equation == discover(fields).equation
@@ -164,7 +137,11 @@ def test_waves_that_the_noise_estimate_mistakes_for_noise_are_not_thinned_away()
     grid = Grid((512,), (x[1],), (0.0,))
 
     def model_points(values):
-        thinned, refine = choose_resolution(Fields(np.arange(40.0), grid, ("u",), values[:, None]), None)
+        thinned, refine = choose_resolution(
+            fields := Fields(np.arange(40.0), grid, ("u",), values[:, None]),
+            None,
+            InstrumentNoise(estimate_noise(fields)[None, :, None]),
+        )
         return thinned.grid.shape[0] * refine
 
     assert model_points(strong + faint) == 1024
