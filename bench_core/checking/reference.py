@@ -8,6 +8,7 @@ from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationErr
 
 from bench_core.checking.policy import QUICK_SLICE
 from bench_core.equations.equation import Equation
+from bench_core.equations.parsing import inputs_named
 from bench_core.errors import InputError
 from bench_core.registry.catalogue import find_name
 from bench_core.reporting.results import COLUMNS, read_results
@@ -26,7 +27,8 @@ class Row(Record):
     @classmethod
     def _from_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
         given = {name: x for name, x in columns.items() if name in COLUMNS and x == x}  # NaN is empty.
-        equation = Equation.from_text(str(given.pop("equation", "")))
+        text = str(given.pop("equation", ""))
+        equation = Equation.from_text(text, inputs=inputs_named(text))
         found = {"coefficients": equation.to_dict(), "time_order": equation.time_order}
         return given | found | {"message": str(given.get("message", ""))}
 

@@ -94,6 +94,13 @@ class Vocabulary:
         return InputError(f"unknown name {name!r}; {choices}")
 
 
+def inputs_named(text: str, fields: Collection[str] = ()) -> list[str]:
+    """The names in a stored equation that are nothing else. Results do not list their inputs."""
+    words = (re.sub(r"_[txyz]+$", "", word) for word in re.findall(r"(?<![\w.])[^\W\d]\w*", text))
+    owners = re.findall(r"(?:^|;)\s*(.+?)_tt?\s*=", text)
+    return [word for word in dict.fromkeys(words) if word not in (*fields, *owners, "t", *AXES, *FUNCTIONS, "lap")]
+
+
 def syntax_tree(text: str, names: Collection[str] = ()) -> ast.expr:
     """The tree of a formula in which `^` raises to a power.
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from bench_core.equations.equation import Equation, equation_lines
+from bench_core.equations.parsing import inputs_named
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.metrics import worst_term
@@ -42,7 +43,7 @@ def in_order(records: Iterable[Record]) -> list[Record]:
 def parsed_term(name: str, fields: tuple[str, ...]) -> Term | None:
     """None for a name that is no term of these fields. A report then shows it as text."""
     try:
-        return Term.parse(name, fields)
+        return Term.parse(name, fields, inputs=inputs_named(name, fields))
     except InputError:
         return None
 

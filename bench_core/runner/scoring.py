@@ -116,4 +116,6 @@ def _checked(equation: Equation, truth: Equation) -> Equation:
     for (field, term), coefficient in equation.flat.items():
         if not math.isfinite(coefficient):
             raise BadResult(f"the coefficient of {term} in {field}_t is not finite (NaN or infinite)")
-    return Equation.from_dict(equation.over(truth.fields).to_dict(), time_order=equation.time_order)
+    return Equation.from_dict(
+        equation.over(truth.fields).to_dict(), time_order=equation.time_order, inputs=equation.inputs
+    )
