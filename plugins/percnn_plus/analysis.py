@@ -20,6 +20,8 @@ _PRIOR_INFLATION = 4.0
 trades this bias, which cannot be measured, for one from the noise, which can."""
 _ITERATIONS, _CONVERGENCE = 80, 0.05
 """The most steps of L-BFGS, and the gain in χ² at which they end. It is what a fifth of a standard error is worth."""
+_BIAS_CONVERGENCE = 0.2
+"""The same for the replicas. Most of what they would still gain is scatter, which their mean cancels."""
 _LEAST_LANCZOS_DEPTH, _LANCZOS_DEPTH, _LANCZOS_TOLERANCE = 2, 8, 0.02
 """The error bars come from this model and are too small if it stops early. So it goes deeper than in the search, until
 a step moves them by 1%."""
@@ -56,7 +58,7 @@ def analyse(fit: Fit, effort: float, rng: np.random.Generator, clock: Clock) -> 
         return fit_jointly(start, quadratic, round(iterations * effort), tolerance)
 
     fit = converge(fit)
-    bias = estimate_bias(fit, converge, rng)
+    bias = estimate_bias(fit, lambda start: converge(start, tolerance=_BIAS_CONVERGENCE), rng)
     with clock.judging():
         discretisation = scheme_error(fit, quadratic, effort)
         unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)

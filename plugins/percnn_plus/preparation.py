@@ -160,7 +160,9 @@ def _scattered(run: Run, refine: int | None) -> _Prepared:
         )
         (smooth, error, sizes), refine = _kriged(like, sensors, values), 1
     if sensors.times is None and len(np.unique(sensors.places, axis=0)) < len(sensors.places):
-        fitted = sensors.reading(t, smooth.grid, np.dtype(float))(smooth.values[None], len(run.names))[0]
+        fitted = sensors.reading(t, smooth.grid, np.dtype(float))(smooth.values.reshape(1, len(t), -1), len(run.names))[
+            0
+        ]
         noise = estimate_from_neighbours(values - fitted, sensors.neighbours, t, fitted, stated)
     else:
         if len(values) >= _FRAMES_FOR_NOISE:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _CLOSE = 0.4
 _ADDED_GAIN = 0.5
 """A term that is left out must gain less than this share of the price. Chance gives that to one in two thousand."""
 _FAR_TRIALS, _RUNNERS_UP, _SHORT_TRIALS, _ITERATIONS = 3, 2, 2, 50
+_LARGE = 100_000
+"""With more values, the refits of all three kinds of rival share the first of those limits."""
 _WITHIN_SIGHT, _NEAREST = 30, 0.3
 """An imitation is refitted if its distance, taken as a share of all the fields' change, would cost less than so many
 prices; but never beyond the second."""
@@ -49,7 +52,9 @@ def closest_rival(search: SupportSearch) -> Contender | None:
     if search.best.model.stated:
         return closest_neighbour(search)
     imitations = Imitations(search.best, search.space.library + search.space.reserve, search.space.known)
-    others = _refitted(search, [*_runners_up(search), *_far_rivals(search, imitations), *_shorter(search, imitations)])
+    groups = zip_longest(_far_rivals(search, imitations), _runners_up(search), _shorter(search, imitations))
+    rivals = [fit for group in groups for fit in group if fit]
+    others = _refitted(search, rivals[:_FAR_TRIALS] if search.best.model.count > _LARGE else rivals)
     alike = [fit for fit in others if _kinds(fit.terms) != _kinds(search.best.terms) and _fits_as_well(search, fit)]
     hidden = [own.in_place_of(search.best) for own in imitations.with_a_hidden_term()]
     return closest_neighbour(search, [*alike, *hidden], others)

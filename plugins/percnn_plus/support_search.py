@@ -159,18 +159,22 @@ class SupportSearch:
         plan: Round,
         known: Sequence[Unknown] | None = None,
         keeps: Callable[[Fit], bool] = lambda fit: True,
-        most: int | None = None,
+        like: Sequence[Unknown] | None = None,
     ) -> list[Fit]:
         """The model's best supports, each at the best of three starting points.
 
         About the coefficients c₀, the model is c A c − 2 (A c₀ + b) c plus a constant: a problem for `best_subsets`.
+        With `like`, the search starts from those terms, and proposes no more than they are.
         """
         about, terms, A = quadratic.about, quadratic.terms, quadratic.A
         start = about.padded(terms)
         target = A @ start + quadratic.b
         fixed = [*(self.space.known if known is None else known), *(term for term in terms if term.kind == "parameter")]
         required, current = (frozenset(map(terms.index, some)) for some in (fixed, about.terms))
-        origins = [current, frozenset(range(len(terms)))] if most is None else [required]
+        origins = [current, frozenset(range(len(terms)))]
+        if like is not None:
+            origins = [required | frozenset(map(terms.index, like))]
+        most = max(map(len, origins))
         costs = best_subsets(A, target, required=required, starts=origins, most=most)
         tried = {frozenset(map(terms.index, some)) for some in self.fits if set(some) <= set(terms)}
         starts: list[list[Fit]] = []

@@ -55,8 +55,10 @@ def try_given_zero(search: SupportSearch) -> bool:
     trial = search.branch(best)
     names = {(own.owner, own.name) for own in space.known}
     known = [own for own in given if (own.owner, own.name) in names]
+    physical = {(own.owner, term) for own in best.terms for term in own.physical}
+    multiplied_out = [own for own in given if all((own.owner, term) in physical for term in own.physical)]
     # Longer ones could not win, and their terms are so nearly collinear that rounding would rank them.
-    trial.refit(moved, trial.proposals(moved, EXCHANGE, known, most=max(len(best.terms), len(known))))
+    trial.refit(moved, trial.proposals(moved, EXCHANGE, known, like=multiplied_out))
     is_linear = not any(own.lower and len(own.factors) > 1 for own in best.terms)
     if is_linear or len(trial.best.terms) < len(best.terms):
         search.fits |= trial.fits
