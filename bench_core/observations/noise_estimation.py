@@ -31,6 +31,8 @@ _OUTLIER = 4.5
 """Deviations. Gaussian noise passes it seven times in a million values."""
 _TAIL, _BEYOND_TAIL = 5e-5, 6.5
 """A share of the values that Gaussian noise stays well below, and deviations that it never reaches."""
+_MOST_OUTLIERS = 0.05
+"""A larger share of large residuals is a model's misfit."""
 _LEAST_OUTLIER = 0.05
 """As a share of the field's spread. Smaller spikes do no harm, and on clean data they are fronts."""
 _SCALING_GAIN, _LEAST_SCALING = 40, 1.5
@@ -60,8 +62,11 @@ def estimate_noise_model(
         outliers |= _spikes(np.where(outliers, np.nan, rest), points, spread, stated)
     if fitted is not None:
         sizes_of_rest = np.abs(rest / (1 if stated is None else stated))
-        outliers &= sizes_of_rest > _OUTLIER * _by_field(sizes_of_rest, _robust)
-        outliers = _unless_chance(outliers, sizes_of_rest / np.maximum(_by_field(sizes_of_rest, _robust), 1e-300))
+        bulk = np.maximum(_by_field(sizes_of_rest, _robust), 1e-300)
+        large = (sizes_of_rest > _OUTLIER * bulk) & (np.abs(rest) > _LEAST_OUTLIER * spread)
+        outliers = _unless_chance(
+            large & (outliers | _stand_out(sizes_of_rest, large & ~outliers)), sizes_of_rest / bulk
+        )
     rest, shape = np.where(outliers, np.nan, rest), np.ones_like(spread) if stated is None else stated
 
     rough = {axis: _differences(rest / shape, axis, _ORDER, at) for axis, at in points.items()}
@@ -248,6 +253,18 @@ def _spikes(
     return _unless_chance(
         alike & is_large & (smallest > (_OUTLIER - 1) * np.maximum(noise, local)), smallest / np.where(noise, noise, 1)
     )
+
+
+def _stand_out(sizes: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Which of some residuals far exceed the median of those around them. It finds outliers that hide each other."""
+    found, at = np.zeros(among.shape, bool), np.argwhere(among)
+    if 0 < len(at) < _MOST_OUTLIERS * among.size:
+        steps = np.zeros((7, 7, sizes.ndim), int)
+        steps[..., 0], steps[..., -1] = np.mgrid[-3:4, -3:4]
+        around = (at[:, None] + steps.reshape(-1, sizes.ndim)).clip(0, np.subtract(sizes.shape, 1))
+        local = _MEDIAN_TO_DEVIATION * np.nanmedian(sizes[tuple(np.moveaxis(around, -1, 0))], axis=1)
+        found[among] = sizes[among] > _BEYOND_TAIL * local
+    return found
 
 
 def _unless_chance(outliers: np.ndarray, sizes: np.ndarray) -> np.ndarray:

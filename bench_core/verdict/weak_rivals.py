@@ -108,10 +108,10 @@ def _better(regression: _Regression, required: list[int]) -> list[int]:
     columns, found = regression.columns, range(regression.found)
     A, b = columns.T @ columns, columns.T @ regression.rate
     costs = best_subsets(A, b, required=required, starts=[found], most=len(found) + 2)
-    scores = {subset: cost / regression.unit + _PRICE * len(subset) for subset, cost in costs.items()}
-    best = min(scores, key=scores.__getitem__)
-    own = regression.fit(found)[1] - regression.rate @ regression.rate / regression.unit + _PRICE * len(found)
-    return sorted(best - set(found)) if scores[best] < own - _CLOSE else []
+    best = min(costs, key=lambda subset: costs[subset] / regression.unit + _PRICE * len(subset))
+    # Among collinear columns those costs hold rounding, so the gain comes from the residuals themselves.
+    gain = regression.fit(found)[1] - regression.fit(sorted(best))[1]
+    return sorted(best - set(found)) if gain > _PRICE * (len(best) - len(found)) + _CLOSE else []
 
 
 def _rival(regression: _Regression, required: list[int], inside: int) -> list[int] | None:

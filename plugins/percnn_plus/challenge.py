@@ -21,6 +21,8 @@ _SCORED, _STANDING_IN = 6, 3
 _NEGLIGIBLE = 0.015
 """A challenger that only adds to the winner must change the fields by this share of all their change, by root mean
 square. Data from a solver hold its error, which some term of higher order always mends."""
+_NEGLIGIBLE_REACTION = 0.004
+"""The same without a derivative. Such a term mends only the error of a solver's time steps, which is smaller."""
 _FURTHER_ROUNDS = 2
 
 
@@ -66,7 +68,8 @@ def challenge(search: SupportSearch) -> Challenge | None:
     outside = tuple(term for term in winner.terms if term.kind == "challenger")
     margin = trial.criterion(trial.fits[best.terms]) - trial.criterion(winner)
     only_adds = len(winner.terms) > len(best.terms)
-    if not outside or (only_adds and margin < _NEGLIGIBLE**2 * null_misfit(best)):
+    least = _NEGLIGIBLE if any(term.derivatives for own in outside for term in own.reduced) else _NEGLIGIBLE_REACTION
+    if not outside or (only_adds and margin < least**2 * null_misfit(best)):
         return None
     return Challenge(outside, margin, winner)
 

@@ -1,6 +1,7 @@
 """What each study asks for, and what it makes of the answers."""
 
 import csv
+import re
 
 import pytest
 from PIL import Image
@@ -179,3 +180,26 @@ def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend, tmp_path)
     assert only(result, System="burgers", Reconstructor="as measured", Discoverer="stridge")[column] == "yes"
     assert only(result, System="burgers", Reconstructor="pdenet-sr", Discoverer="stridge")[column] == "no"
     assert only(result, System="burgers", Reconstructor="percnn", Discoverer="percnn-plus")[column] is None
+
+
+def test_trust_draws_126_systems_of_which_a_third_cannot_be_vouched_for(pretend):
+    result, lab = pretend("trust")
+    assert len({cell.key for cell in lab.cells}) == 126
+    assert sum(row["Group"] != "inside" for row in result.rows) == 42
+    assert {cell.noise for cell in lab.cells} == {0, 1, 2, 5, 10, 20}
+    assert len({cell.dataset.noise_kind for cell in lab.cells}) == 7
+
+
+def test_trust_counts_what_the_records_say(pretend):
+    def change(cell):
+        truth = cell.dataset.at_seed(cell.seed).truth.to_dict()
+        found = {field: {term: 1.01 * c for term, c in own.items()} for field, own in truth.items()}
+        share = 0.002 if cell.dataset.name == "trust-burgers" else 0.01
+        errors = {field: {term: share * abs(c) for term, c in own.items()} for field, own in truth.items()}
+        wrong = {"recall": 0.5} if cell.dataset.name in ("trust-graded", "trust-drift") else {}
+        return {"coefficients": found, "std_errors": errors, "vouched": cell.dataset.name != "trust-drift"} | wrong
+
+    wrong, exact, intervals, *_ = pretend("trust", change)[0].notes
+    assert wrong.endswith("3 of 126 (2.4%).") and exact.endswith("78 of 84 (92.9%).")
+    held, total = map(int, re.search(r"(\d+) of (\d+)", intervals).groups())
+    assert total - held == 12 and "5.0 standard errors" in intervals

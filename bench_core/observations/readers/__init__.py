@@ -102,6 +102,7 @@ def read_arrays(
 
 
 def _read(variables: list[Variable], options: Options, inputs: Sequence[str] | None, notes: list[str]) -> Reading:
+    options = replace(options, inputs=entries(inputs))
     check_several_times(variables, options)
     columns = as_columns(variables, options, notes)
     layouts = pivot(columns, options, notes) if is_long_form(columns) else [arrange(columns, options, notes)]

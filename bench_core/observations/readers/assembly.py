@@ -65,14 +65,14 @@ def assemble(data: Samples, options: Options, notes: list[str]) -> Run:
 def _run(names: tuple[str, ...], t: np.ndarray, grid: Grid, values: np.ndarray, copies: int, notes: list[str]) -> Run:
     if copies == 1:
         measured = np.ascontiguousarray(values[0])
-        noise = noise_model(names, measured, values[1], notes) if len(values) > 1 else None
+        noise = noise_model(names, measured, values[1], options, notes) if len(values) > 1 else None
         return Run(names, measured, OnGrid(t, grid), grid, noise)
     notes.append(f"There are up to {copies} replicates of each value. Methods that need a grid are given their mean.")
     axes, rows = rows_of([Axis("", points) for points in (t, *grid.coordinates)], values, copies)
     times, *places = (np.tile(axis.points, copies) for axis in axes)
     measured, deviations = (part.reshape(-1, len(names)) for part in (rows[:copies], rows[copies:]))
     known = np.isfinite(measured).any(axis=1)
-    noise = noise_model(names, measured[known], deviations[known], notes) if deviations.size else None
+    noise = noise_model(names, measured[known], deviations[known], options, notes) if deviations.size else None
     return Run(names, measured[known], AtPoints(times[known], np.column_stack(places)[known]), grid, noise)
 
 

@@ -31,6 +31,7 @@ class Options:
     grid: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     time_unit: str | None = None
     keep: Mapping[str, tuple[str, ...]] | None = None
+    inputs: tuple[str, ...] = ()
 
     @classmethod
     def parse(

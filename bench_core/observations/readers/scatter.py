@@ -33,13 +33,16 @@ def rows_of(axes: list[Axis], values: np.ndarray, copies: int) -> tuple[list[Axi
 
 
 def noise_model(
-    names: tuple[str, ...], values: np.ndarray, deviations: np.ndarray, notes: list[str]
+    names: tuple[str, ...], values: np.ndarray, deviations: np.ndarray, options: Options, notes: list[str]
 ) -> Uncertainties | None:
     """Fields are on axis 1. A value without a positive uncertainty gets its field's median, so it has a weight."""
     deviations = deviations.copy()
     for index, name in enumerate(names):
         own = deviations[:, index]
         given = np.isfinite(own) & (own > 0)
+        if name in options.inputs:  # It is not fitted, so it needs none.
+            own[~given] = 0
+            continue
         if not given.any():
             notes.append(f"The uncertainties are not used, since {name} has none above zero.")
             return None
@@ -91,7 +94,7 @@ def scattered_run(
     )
     said = "as given" if options.boundary else "since none is detected for scattered points"
     notes.append(f"Boundary: {domain.boundary}, {said}.")
-    noise = noise_model(names, measured, deviations[known], notes) if deviations.size else None
+    noise = noise_model(names, measured, deviations[known], options, notes) if deviations.size else None
     return Run(names, measured, operator, domain, noise)
 
 
