@@ -78,6 +78,8 @@ def _verdict(result: Reported) -> str:
         return "this equation fits, but was not tested against others."
     if not result.decisive:
         return "this equation fits, but these data cannot show that it is the right one. The warnings say what would."
+    if result.parameters:
+        return "vouched for. It fits, and the data determine its parameters. Another model may fit as well."
     return "vouched for. It fits, and no other equation that was tried fits as well."
 
 

@@ -1,9 +1,12 @@
 """The analysis, as 4D-Var calls its final estimate: the chosen equation converged, unbiased, and with error bars."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from bench_core import each
 from percnn_plus.bias_correction import estimate_bias
 from percnn_plus.clock import Clock
 from percnn_plus.cost_function import Fit
@@ -60,8 +63,11 @@ def analyse(fit: Fit, effort: float, rng: np.random.Generator, clock: Clock) -> 
     fit = converge(fit)
     bias = estimate_bias(fit, lambda start: converge(start, tolerance=_BIAS_CONVERGENCE), rng)
     with clock.judging():
-        discretisation = scheme_error(fit, quadratic, effort)
-        unseen = hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng)
+        tasks: list[Callable[[], Any]] = [
+            lambda: scheme_error(fit, quadratic, effort),
+            lambda: hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng),
+        ]
+        discretisation, unseen = each(lambda task: task(), tasks, fit.model.threads)
         stepping = fit.distance(fit.under(substeps=2 * fit.model.substeps)) / max(len(fit.terms), 1)
     covariance = (_variance(fit) + np.nan_to_num(stepping, posinf=0)) * quadratic.covariance + np.outer(
         discretisation, discretisation

@@ -102,10 +102,13 @@ def _settled_with_rivals(search: SupportSearch, hypothesis: Hypothesis) -> Conte
     for remaining in reversed(range(1 + _TAKEOVERS)):
         with hypothesis.clock.judging():
             rival = closest_rival(search)
-        if rival is None or rival.margin > -_CLEARLY * search.price or not remaining:
-            break
-        search.resume(rival.fit)
-    return rival
+        if rival is None or rival.margin > -_CLEARLY * search.price:
+            return rival
+        if remaining:
+            search.resume(rival.fit)
+    assert rival is not None
+    former, search.fits[rival.fit.terms] = search.best, rival.fit
+    return closest_neighbour(search, [former])  # A search that does not settle has not singled anything out.
 
 
 def _renoised(fit: Fit) -> Fit | None:

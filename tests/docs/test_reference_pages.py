@@ -25,6 +25,10 @@ def test_the_api_page_names_every_public_name(page, module):
     assert set(import_module(module).__all__) - set(re.findall(r"`@?(\w+)", page("api.md"))) == set()
 
 
+def test_the_verdict_page_names_every_public_name(page):
+    assert set(import_module("bench_core.verdict").__all__) - set(re.findall(r"`(\w+)", page("verdict.md"))) == set()
+
+
 def test_the_rollout_page_names_every_public_name_and_parameter(page):
     rollout = import_module("bench_core.rollout")
     names = {*rollout.__all__, *inspect.signature(rollout.Rollout).parameters}

@@ -59,10 +59,18 @@ def assemble(data: Samples, options: Options, notes: list[str]) -> Run:
     if gaps := int(np.isnan(values[:copies]).sum()):
         notes.append(f"Gaps: {gaps:,} of {values[:copies].size:,} values are missing.")
     notes.append(verdict)
-    return _run(names, axes[0].points, grid, values, copies, notes)
+    return _run(names, axes[0].points, grid, values, copies, options, notes)
 
 
-def _run(names: tuple[str, ...], t: np.ndarray, grid: Grid, values: np.ndarray, copies: int, notes: list[str]) -> Run:
+def _run(
+    names: tuple[str, ...],
+    t: np.ndarray,
+    grid: Grid,
+    values: np.ndarray,
+    copies: int,
+    options: Options,
+    notes: list[str],
+) -> Run:
     if copies == 1:
         measured = np.ascontiguousarray(values[0])
         noise = noise_model(names, measured, values[1], options, notes) if len(values) > 1 else None
