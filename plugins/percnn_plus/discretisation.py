@@ -5,6 +5,7 @@ import numpy as np
 from bench_core import each
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import null_misfit, systematic_misfit
+from percnn_plus.experiment import NOISE_FLOOR
 from percnn_plus.gauss_newton import GaussNewtonModel, linearise
 from percnn_plus.minimisation import fit_jointly
 from percnn_plus.model_selection import white_noise_price
@@ -77,8 +78,11 @@ def _is_unresolved(fit: Fit, trials: list[Fit], price: float) -> bool:
 
 
 def can_be_finer(fit: Fit) -> bool:
-    """A mask is known only at the sensors, so its walls would move on a finer grid."""
+    """A mask is known only at the sensors, so its walls would move on a finer grid. Nor are short waves brought back
+    that were given up for speed."""
     return all(
-        not run.grid.mask and np.prod(run.grid.refined(2).shape) <= _MOST_POINTS[run.grid.ndim]
+        not run.grid.mask
+        and run.experiment.floor == NOISE_FLOOR
+        and np.prod(run.grid.refined(2).shape) <= _MOST_POINTS[run.grid.ndim]
         for run in fit.model.runs
     )

@@ -38,6 +38,7 @@ class Experiment:
     inputs: Fields | None = None
     thinning: float = 1.0
     """How many times closer the sensors were than the points of `smooth`, along the axis with the least."""
+    floor: float = NOISE_FLOOR
     whole: Grid | None = None
     """If margins at rest were cropped, the grid that was measured, in physical units."""
     unseen: np.ndarray | None = None
@@ -48,7 +49,7 @@ class Experiment:
     @cached_property
     def assumed(self) -> InstrumentNoise:
         """The noise that the cost function assumes."""
-        return self.noise.at_least(NOISE_FLOOR * self.spread)
+        return self.noise.at_least(self.floor * self.spread)
 
     @cached_property
     def whitening(self) -> Whitening:
@@ -99,6 +100,8 @@ class Experiment:
             noise = estimate_noise_model(replace(self.smooth, values=self.values), predicted, self.stated, self.zeros)
             if not noise.correlations and (working := np.isfinite(self.values).any(axis=(0, 1))).mean() < _SPARSE:
                 noise = self._among_neighbours(predicted, working)
+        if np.all(np.maximum(noise.sizes(), self.noise.sizes()) < self.floor * self.spread / 2):
+            return self  # What is left is the scheme's error.
         other = replace(self, noise=noise)
         ratios = other.assumed.sizes() / self.assumed.sizes()
         alike = self.noise.is_white and noise.is_white and noise.outliers is None and self.noise.outliers is None

@@ -22,7 +22,7 @@ from bench_core import (
 )
 from percnn_plus.cropping import active_part, cropped
 from percnn_plus.experiment import NOISE_FLOOR, Experiment
-from percnn_plus.resolution import choose_resolution
+from percnn_plus.resolution import choose_resolution, is_too_large
 from percnn_plus.scales import Scales
 from percnn_plus.sensors import ScatteredSensors
 
@@ -37,6 +37,8 @@ _WELL_COVERED = 0.6
 """With a smaller share of a grid's points measured, filling the gaps along lines is too rough."""
 _FRAMES_FOR_NOISE = 8
 """With fewer, differences in time hold more signal than noise."""
+_COARSE_FLOOR = 0.04
+"""The least noise assumed, as a share of the spread, where short waves were given up. The model then errs at fronts."""
 _SMOOTHED_ERROR = 0.7
 """The share of the noise that smoothing leaves at an edge, where it has neighbours on one side only."""
 
@@ -53,6 +55,7 @@ class _Prepared:
     sensors: ScatteredSensors | None = None
     stated: np.ndarray | None = None
     thinning: float = 1.0
+    floor: float = NOISE_FLOOR
     whole: Grid | None = None
 
 
@@ -87,6 +90,7 @@ def prepare(problem: Problem) -> tuple[Scales, list[Experiment]]:
                 None if own.stated is None else own.stated / size,
                 given and scales.reduce(given),
                 own.thinning,
+                own.floor,
                 own.whole,
             )
         )
@@ -118,6 +122,7 @@ def _gridded(run: Run, refine: int | None) -> _Prepared:
     else:
         smooth, error = smoothed(usable, noise.sizes()), _SMOOTHED_ERROR * noise.sizes()
     thinning = float(np.min(np.divide(grid.spacing, fields.grid.spacing)))
+    floor = _COARSE_FLOOR if (box or is_too_large(fields)) and grid.shape != fields.grid.shape else NOISE_FLOOR
     return _Prepared(
         thinned.values.astype(float),
         noise,
@@ -126,6 +131,7 @@ def _gridded(run: Run, refine: int | None) -> _Prepared:
         refine,
         stated=stated,
         thinning=thinning,
+        floor=floor,
         whole=run.domain if box else None,
     )
 

@@ -50,7 +50,7 @@ def choose_resolution(
         usable = (
             measurements.values if noise.outliers is None else np.where(noise.outliers, np.nan, measurements.values)
         )
-        is_large = is_cropped or measurements.values[:_FEWEST_FRAMES].size > _MOST_VALUES
+        is_large = is_cropped or is_too_large(measurements)
         negligible = _NEGLIGIBLE_IF_LARGE if is_large else _NEGLIGIBLE_POWER
         shares = _occupied_shares(replace(measurements, values=usable), noise, negligible)
         small = measurements.grid.ndim == 1 or np.prod(measurements.grid.shape) <= _MOST_POINTS_TO_REFINE
@@ -62,6 +62,11 @@ def choose_resolution(
     frames = len(measurements.t)
     every = max(-(-frames // _MOST_FRAMES), min(-(-measurements.values.size // _MOST_VALUES), frames // _FEWEST_FRAMES))
     return replace(measurements, t=measurements.t[::every], values=measurements.values[::every]), refine
+
+
+def is_too_large(measurements: Fields) -> bool:
+    """Whether even its fewest frames hold too many values, so that its shortest waves are given up."""
+    return measurements.values[:_FEWEST_FRAMES].size > _MOST_VALUES
 
 
 def _occupied_shares(measurements: Fields, model: InstrumentNoise, negligible: float) -> list[float]:

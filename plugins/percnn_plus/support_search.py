@@ -9,10 +9,11 @@ import numpy as np
 from bench_core import each
 from bench_core.regression import best_subsets, solve_scaled
 from percnn_plus.cost_function import Fit
+from percnn_plus.diagnostics import systematic_misfit
 from percnn_plus.discretisation import choose_discretisation
 from percnn_plus.gauss_newton import GaussNewtonModel, linearise
 from percnn_plus.minimisation import fit_coefficients, fit_jointly
-from percnn_plus.model_selection import first_price, penalty, ranked_by_price, term_price
+from percnn_plus.model_selection import first_price, penalty, ranked_by_price, term_price, white_noise_price
 from percnn_plus.nudging import weaken_nudging
 from percnn_plus.screening import working_set
 from percnn_plus.search_space import SearchSpace
@@ -47,6 +48,8 @@ _NUDGING_ITERATIONS, _DISCRETISATION_ITERATIONS, _REFIT_ITERATIONS = 50, 40, 60
 _CONVERGENCE = 0.02
 """A share of a term's price. Supports can differ by little more than their complexities, a few percent of it."""
 _RUNNERS_UP = 4
+_WEAK = 10
+"""Prices that a term may be worth, for the equation without it to be refitted. The price may yet rise so far."""
 _CHANCE = 0.6
 """The share of a price by which a newcomer may lose in the Gauss–Newton model, and still be refitted."""
 _RESCUE_GAIN, _RESCUE_ITERATIONS = 0.3, 4
@@ -126,9 +129,25 @@ class SupportSearch:
     def exchange(self, best: Fit, terms: Sequence[Unknown]) -> GaussNewtonModel:
         """One round among these terms, which must hold those of `best`."""
         quadratic = self.linearise(best, terms, EXCHANGE)
-        self.refit(quadratic, [*self.proposals(quadratic, EXCHANGE), best])
+        self.refit(quadratic, [*self.proposals(quadratic, EXCHANGE), *self._without_weakest(quadratic), best])
         self.set_price()
         return quadratic
+
+    def _without_weakest(self, quadratic: GaussNewtonModel) -> list[Fit]:
+        """Under a clear error of the scheme every proposal may add terms to mend it, and none would drop one that
+        did."""
+        best = quadratic.about
+        own = [quadratic.terms.index(term) for term in best.terms]
+        needed = {*self.space.known, *(lower for term in best.terms for lower in term.lower)}
+        free = [i for i, term in enumerate(best.terms) if term not in needed and term.kind != "parameter"]
+        if not free or systematic_misfit(best).at_least < white_noise_price(best):
+            return []
+        covariance = solve_scaled(quadratic.A[np.ix_(own, own)], np.eye(len(own)))
+        index = min(free, key=lambda i: best.coefficients[i] ** 2 / covariance[i, i])
+        moved = best.coefficients - covariance[index] * best.coefficients[index] / covariance[index, index]
+        fit = replace(best, terms=best.terms[:index] + best.terms[index + 1 :], coefficients=np.delete(moved, index))
+        is_within_reach = best.coefficients[index] ** 2 / covariance[index, index] < _WEAK * self.price
+        return [fit] * bool(is_within_reach and fit.terms not in self.fits)
 
     def try_newcomers(self, best: Fit, terms: Sequence[Unknown]) -> None:
         """Such a round, which refits only what the model gives a chance of winning. Mostly that is nothing."""
