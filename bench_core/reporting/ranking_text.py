@@ -24,7 +24,7 @@ _RULE = (
 _SEEDS = "A cell counts by its share of exact seeds, and by its median worst term."
 _SPREAD = "Brackets hold the least and the most that a single seed gives."
 _UNFINISHED = "A run that failed, timed out or was skipped is not exact, and its worst term is infinite."
-_VOUCHED = "Wrong but vouched: of the answers that are not exact, those given as explaining the data."
+_VOUCHED = "Wrong but vouched: of the answers that are not exact, those that were vouched for."
 _NO_VERDICT = "Results stored without a verdict are left out of that count."
 
 
