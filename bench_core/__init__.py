@@ -36,6 +36,7 @@ from bench_core.registry.catalogue import Registry
 from bench_core.regression.thresholding import stridge
 from bench_core.regression.weak_form import WeakForm, weak_form
 from bench_core.spec.capabilities import POINTWISE, Capabilities
+from bench_core.spec.design_matrix import DesignMatrix
 from bench_core.spec.fronts import Candidate, choose_on_fronts
 from bench_core.spec.hooks import SPEC_VERSION, Metric, hookimpl
 from bench_core.spec.method import Method
@@ -84,6 +85,7 @@ __all__ = [
     "Correlation",
     "Dataset",
     "Derivative",
+    "DesignMatrix",
     "Discoverer",
     "Discovery",
     "Equation",

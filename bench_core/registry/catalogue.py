@@ -21,7 +21,7 @@ from bench_core.spec.subsets import Subsets
 PAPER_DATASETS = ("burgers", "lambda-omega", "gray-scott")
 SUITES = ("paper", "wide", "public")
 """The datasets of the later ones lie in a folder of that name, and are called by both, as `wide-kdv` is."""
-BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
+BUILT_IN_METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy", "operon")
 """These names stay reserved even when their plugin cannot load, since published figures are attached to them."""
 DISCOVERERS = {
     "stridge": Method(name="stridge", discoverer=Stridge(), description="Sequential threshold ridge regression"),

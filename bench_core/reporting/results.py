@@ -16,7 +16,7 @@ from bench_core.reporting.published import TRUE_TERMS
 from bench_core.reporting.wording import one_line
 from bench_core.store.record import Coefficients, Key, Record
 
-METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy")
+METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy", "operon")
 SCORES = ("rel_l2", "precision", "recall", "field_error", "seconds", "peak_mb")
 COLUMNS = ("method", "dataset", "noise", "seed", "budget", "status", *SCORES, "equation", "message")
 """Those that every results.csv has."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from bench_core.domain.fields import Fields
 from bench_core.equations.factors import Coordinate, Derivative, Input, Variable
+from bench_core.equations.terms import Term
 from bench_core.errors import Skip
 from bench_core.regression.thresholding import compress
 from bench_core.spec.problem import Problem
@@ -53,6 +54,14 @@ class DesignMatrix:
 
     def __len__(self) -> int:
         return self.points.shape[1]
+
+    def values(self, term: Term) -> np.ndarray:
+        """(row,): any term in the variables of the library's terms."""
+        return np.broadcast_to(term.evaluate(self._values.__getitem__), len(self))
+
+    def rate(self, field: str) -> np.ndarray:
+        """(row,): the left side of a field's equation."""
+        return self._values[self._rates[self._problem.fields.index(field)]]
 
     def triangle(self, rows: np.ndarray) -> np.ndarray:
         """R of Θ[rows] = QR, which gives every combination of columns the same norm as those rows do."""
