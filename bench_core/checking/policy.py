@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-REFERENCE_FILES = ("reports/reference/results.csv", "reports/reference/further/results.csv")
-
 QUICK_SLICE = (
     ("percnn", "burgers", 10),
     ("percnn-plus", "lambda-omega", 10),
@@ -14,6 +12,11 @@ QUICK_SLICE = (
     ("pdefind", "gray-scott", 0),
     ("pdefind", "burgers-re500", 10),
     ("weak-sindy", "fitzhugh-nagumo", 10),
+    ("operon", "wide-kdv", 0),
+    ("percnn-plus", "wide-kuramoto-sivashinsky", 10),
+    ("percnn-plus", "wide-heated-rod", 10),
+    ("percnn-plus", "wide-telegraph", 10),
+    ("pdefind", "wide-fisher-3d", 0),
 )
 """Method, dataset and noise, at seed 0 and `standard`."""
 

@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, ValidationError, model_validator
 
 from bench_core.checking.policy import QUICK_SLICE
-from bench_core.equations.equation import Equation
-from bench_core.equations.parsing import inputs_named
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import find_name
-from bench_core.reporting.results import COLUMNS, read_results
+from bench_core.paths import shipped
+from bench_core.registry.catalogue import find_name, suite_of
+from bench_core.reporting.reference import REFERENCE_FILES
+from bench_core.reporting.results import read_results, record_fields
 from bench_core.store.record import Record
 
 
@@ -26,11 +26,7 @@ class Row(Record):
     @model_validator(mode="before")
     @classmethod
     def _from_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        given = {name: x for name, x in columns.items() if name in COLUMNS and x == x}  # NaN is empty.
-        text = str(given.pop("equation", ""))
-        equation = Equation.from_text(text, inputs=inputs_named(text))
-        found = {"coefficients": equation.to_dict(), "time_order": equation.time_order}
-        return given | found | {"message": str(given.get("message", ""))}
+        return record_fields(columns) | {"forecast_error": None}  # It may be infinite, and is not compared.
 
     def __str__(self) -> str:
         return f"{self.method} on {self.dataset}, {self.noise:g}% noise, seed {self.seed}, {self.budget}"
@@ -50,6 +46,12 @@ def read_reference(paths: Iterable[Path]) -> list[Row]:
                 cause = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])
                 raise InputError(f"{path}, row {number}: {cause}") from error
     return rows
+
+
+def shipped_rows(suites: bool = False) -> list[Row]:
+    """The committed reference. Without `suites`, of `wide` and `public` only the cells of the quick slice."""
+    rows = read_reference(map(shipped, REFERENCE_FILES))
+    return [r for r in rows if suites or not suite_of(r.dataset) or (r.method, r.dataset, r.noise) in QUICK_SLICE]
 
 
 def narrowed(rows: Sequence[Row], column: str, wanted: Collection[str | float]) -> list[Row]:

@@ -9,11 +9,9 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from bench_core.checking.policy import REFERENCE_FILES
 from bench_core.cli import options
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
-from bench_core.paths import shipped
 from bench_core.registry.catalogue import Registry, canonical
 from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
@@ -31,29 +29,39 @@ def check(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the cells and their deviations in a new folder.")
     ] = None,
+    seeds: Annotated[
+        str | None,
+        Option(metavar="NUMBERS", help="Only these seeds, or `all`. Of the shipped reference, 0 by default."),
+    ] = None,
+    data: options.Data = None,
 ) -> None:
     """Compute reference cells afresh, and print how they differ from the reference."""
     from bench_core.checking.comparison import compare, summary
     from bench_core.checking.deviations import deviations_csv
-    from bench_core.checking.reference import narrowed, quick_slice, read_reference
+    from bench_core.checking.reference import narrowed, quick_slice, read_reference, shipped_rows
     from bench_core.checking.terms import known_terms
 
     out = out.expanduser() if out else None
     if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"--out: {out} is not an empty folder, and `check` replaces nothing; give a new one")
-    rows = read_reference([reference.expanduser()] if reference else map(shipped, REFERENCE_FILES))
+    rows = read_reference([reference.expanduser()]) if reference else shipped_rows(canonical(datasets) != "all")
+    if canonical(seeds := seeds or ("all" if reference else "0")) != "all":
+        rows = narrowed(rows, "seed", options.parse_seeds(seeds))
     with redirect_stdout(sys.stderr), TemporaryDirectory(prefix="pde-bench-check-") as folder:
         registry = Registry.load()
         given = {}
         if canonical(methods) != "all":
             rows = narrowed(rows, "method", [method.name for method in options.parse_methods(methods, registry)])
         if canonical(datasets) != "all":
-            given = {dataset.name: dataset for dataset in options.parse_datasets(datasets, registry).values()}
+            given = {own.name: own for own in options.parse_datasets(datasets, registry, data=data).values()}
             rows = narrowed(rows, "dataset", given)
         if canonical(noise) != "all":
             rows = narrowed(rows, "noise", options.parse_noise(noise))
         rows = quick_slice(rows) if quick else rows
-        systems = {name: given.get(name) or registry.dataset(name) for name in dict.fromkeys(r.dataset for r in rows)}
+        systems = {
+            name: given.get(name) or options.with_data(registry.dataset(name), options.parse_data(data))
+            for name in dict.fromkeys(r.dataset for r in rows)
+        }
         cells = [Cell(registry.method(r.method), systems[r.dataset], r.noise, r.seed, r.budget) for r in rows]
         store = Store(out or folder)
         records = run_cells(cells, store, jobs=jobs, threads=threads, fresh_data=True)

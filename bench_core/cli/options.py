@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast, get_args
+from typing import Annotated, Any, TypeVar, cast, get_args
 
 from pydantic import ValidationError
+from typer import Option
 
 from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.datasets.noise_kinds import NoiseKind
@@ -17,6 +18,12 @@ from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
 
 Number = TypeVar("Number", int, float)
+Data = Annotated[
+    Path | None, Option(metavar="DIR", help="A folder that holds the public files, so that nothing is downloaded.")
+]
+WithReference = Annotated[
+    bool, Option("--with-reference", help="Rank the results beside the committed reference's on the same cells.")
+]
 
 
 def split(text: str, option: str) -> list[str]:
@@ -43,18 +50,24 @@ def parse_datasets(
     """
     if noise_kind is not None and canonical(noise_kind) not in get_args(NoiseKind):
         raise InputError(f"unknown kind of noise {noise_kind!r}; the choices are {', '.join(get_args(NoiseKind))}")
-    if data and not data.expanduser().is_dir():
-        raise InputError(f"--data: {data} is no folder")
-    found = {}
+    found, data = {}, parse_data(data)
     for item in _expand(split(text, "--datasets"), list(registry.datasets)):
         plain, kind = split_noise_kind(item)
         kind, is_suite = kind or noise_kind, not find_name(plain, registry.datasets)
         for name in registry.suites.get(canonical(plain), [plain]) if is_suite else [plain]:
-            dataset = registry.dataset(f"{name}@{canonical(kind)}" if kind else name)
-            if data and isinstance(dataset, FileDataset):
-                dataset = dataset.model_copy(update={"folder": data.expanduser().absolute()})
+            dataset = with_data(registry.dataset(f"{name}@{canonical(kind)}" if kind else name), data)
             found[name + f"@{dataset.noise_kind}" * bool(split_noise_kind(dataset.name)[1])] = dataset
     return found
+
+
+def with_data(dataset: Dataset | FileDataset, folder: Path | None) -> Dataset | FileDataset:
+    return dataset.model_copy(update={"folder": folder}) if folder and isinstance(dataset, FileDataset) else dataset
+
+
+def parse_data(folder: Path | None) -> Path | None:
+    if folder and not folder.expanduser().is_dir():
+        raise InputError(f"--data: {folder} is no folder")
+    return folder.expanduser().absolute() if folder else None
 
 
 def parse_noise(text: str) -> list[float]:

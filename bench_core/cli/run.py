@@ -13,15 +13,14 @@ import typer
 from typer import Option
 
 from bench_core.cli import options
+from bench_core.cli.report import show
 from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
 from bench_core.registry.catalogue import PAPER_DATASETS, Registry, find_name
-from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.runner.cell import settings_for
 from bench_core.runner.connection import certificates
-from bench_core.runner.staleness import stale_records
 from bench_core.store import Record, Store
 
 _DEFAULT = ",".join(PAPER_DATASETS)
@@ -56,9 +55,8 @@ def run(
     noise_kind: Annotated[
         str | None, Option(metavar="KIND", help=f"{', '.join(get_args(NoiseKind))}. The first by default.")
     ] = None,
-    data: Annotated[
-        Path | None, Option(metavar="DIR", help="A folder that holds the public files, so that nothing is downloaded.")
-    ] = None,
+    data: options.Data = None,
+    with_reference: options.WithReference = False,
 ) -> None:
     """Run methods on datasets, and print the tables.
 
@@ -98,13 +96,7 @@ def run(
             raise
         _warn_of_new_metrics(registry, records)
 
-    from bench_core.reporting import terminal_tables
-
-    stale = stale_records(store.records(), registry)
-    try:
-        refresh_reports(store, stale=stale)
-    finally:
-        print(terminal_tables(records, stale=stale))
+    stale = show(store, records, registry, with_reference)
     print(f"The tables and report.html are in {out}.", file=sys.stderr)
     if stale:
         print(f"{len(stale)} of the cells stored there are stale, and marked; `run` renews them.", file=sys.stderr)

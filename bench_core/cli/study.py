@@ -22,14 +22,15 @@ def study(
     out: Annotated[Path, Option(metavar="DIR", help="Where the table, figure and cells go.")] = Path("reports/latest"),
     earlier: Annotated[Path | None, Option("--from", metavar="DIR", help="Reuse the cells of an earlier run.")] = None,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Cells at once. One per core by default.")] = None,
+    data: options.Data = None,
 ) -> None:
-    """Run one of the paper's further experiments, and write its table and figure.
+    """Run a further experiment, and write its table and figure.
 
     Only cells that are missing, stale or failed are computed.
     """
     if not (known := find_name(name, [*STUDIES, "all"])):
         raise InputError(f"unknown study {name!r}; the choices are {', '.join(STUDIES)}, or all")
-    effort, out = options.parse_budget(budget), out.expanduser()
+    effort, out, data = options.parse_budget(budget), out.expanduser(), options.parse_data(data)
     store, sources = Store(out / CELLS), finished_stores(out, earlier.expanduser() if earlier else None)
     registry = Registry.load()
     for failure in registry.failures:
@@ -39,7 +40,13 @@ def study(
 
     failed = set()
     for chosen in STUDIES.values() if known == "all" else [STUDIES[known]]:
-        lab = Lab(registry, effort, store, f"python -m bench_core study {chosen.name} --budget {effort}", sources, jobs)
+        if known == "all" and chosen.reads_public_files and not data:
+            print(
+                f"Study {chosen.name} is left out, since it would download; name it, or give --data.", file=sys.stderr
+            )
+            continue
+        command = f"python -m bench_core study {chosen.name} --budget {effort}"
+        lab = Lab(registry, effort, store, command, sources, jobs, data=data)
         with redirect_stdout(sys.stderr):  # Checking its settings runs a plugin's code.
             print(f"Study {chosen.name}")
             try:

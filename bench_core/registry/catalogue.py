@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Self, get_args
@@ -50,6 +51,14 @@ def split_noise_kind(name: str) -> tuple[str, str | None]:
     """A dataset's name without its kind of noise, and that kind if it has one."""
     plain, _, kind = name.rpartition("@")
     return (plain, kind) if plain and kind in get_args(NoiseKind) else (name, None)
+
+
+@cache
+def suite_of(dataset: str) -> str:
+    """`wide` or `public` for one of their datasets, under any kind of noise. Empty for any other."""
+    suite, _, stem = split_noise_kind(dataset)[0].partition("-")
+    is_member = suite in SUITES[1:] and stem in (path.stem for path in shipped(f"datasets/{suite}").glob("*.toml"))
+    return suite * is_member
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from bench_core.store.record import Key, Record
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["headline_table", "terminal_tables", "write_reports", "write_table"]
+__all__ = ["headline_table", "leaderboard_table", "terminal_tables", "write_reports", "write_table"]
 
 _NONE_STALE: Mapping[Key, str] = MappingProxyType({})
 
@@ -24,17 +24,19 @@ def write_reports(
     pictures: Callable[[Record], Mapping[str, np.ndarray] | None],
     *,
     stale: Mapping[Key, str] = _NONE_STALE,
+    beside: Sequence[Record] = (),
 ) -> None:
     """Write results.csv, tables.md, tables.tex, tables.csv, report.html and, with several seeds, summary.csv.
 
     `stale` gives a short reason for each record that is out of date. All that comes from those is marked.
+    The records `beside` join the tables and the page, but not results.csv.
     """
     from bench_core.reporting import markdown, results, spreadsheet, tex
     from bench_core.reporting.comparison import compare
     from bench_core.reporting.page.render import render
 
     write_atomically(folder / "results.csv", spreadsheet.to_csv(results.results_frame(records, stale)))
-    comparison = compare(records, stale)
+    comparison = compare([*records, *beside], stale)
     if comparison.several_seeds:
         write_atomically(folder / "summary.csv", spreadsheet.to_csv(comparison.summary.drop(columns="label")))
     else:
@@ -61,6 +63,14 @@ def headline_table(results: Sequence[Record] | str | Path) -> str:
     from bench_core.reporting.results import read_results, results_frame
 
     return headline(read_results(Path(results)) if isinstance(results, str | Path) else results_frame(results))
+
+
+def leaderboard_table(*paths: str | Path) -> str:
+    """Each suite's ranking as one short Markdown table, from the paths of results.csv files."""
+    from bench_core.reporting.leaderboard import leaderboard
+    from bench_core.reporting.reference import records_in
+
+    return leaderboard(records_in(map(Path, paths)))
 
 
 def write_table(stem: Path, frame: "pd.DataFrame", title: str = "", notes: Sequence[str] = ()) -> str:

@@ -1,4 +1,4 @@
-"""The ranking of the methods. A place is given only among methods that had the same budget and the same cells."""
+"""The ranking of the methods. A place is given only among methods that had the same suite, budget and cells."""
 
 import math
 from collections import defaultdict
@@ -6,7 +6,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, replace
 from statistics import fmean, median
 
-from bench_core.reporting.summary import is_exact
+from bench_core.registry.catalogue import suite_of
+from bench_core.reporting.summary import is_exact, is_identified
 from bench_core.store.record import Record
 
 Cell = tuple[str, float]
@@ -37,6 +38,12 @@ class Standing:
     """The least and the most that a single seed gives. None unless two seeds ran on every cell."""
     seconds: float
     """The mean over the cells. Failures and timeouts took their time too; a skipped run is left out."""
+    identified: float
+    """As `exact`, but every coefficient must also be within 5%."""
+    taken: float
+    """The sum over the cells of the share of seeds that were not skipped."""
+    forecast_error: float
+    """As `worst_term`. NaN if no answer has one."""
     place: int | None = None
     """None for a method that is alone in its group."""
 
@@ -48,6 +55,10 @@ class Standing:
     @property
     def unfinished(self) -> int:
         return sum(r.status != "ok" for r in self.records)
+
+    @property
+    def skipped(self) -> int:
+        return sum(r.status == "skipped" for r in self.records)
 
     @property
     def verdicts_on_wrong(self) -> list[bool | None]:
@@ -64,6 +75,10 @@ class Group:
     standings: list[Standing]
     left_out: int
     """The number of further cells on which only some of these methods ran."""
+
+    @property
+    def suite(self) -> str:
+        return suite_of(self.standings[0].records[0].dataset)
 
     @property
     def same_seeds(self) -> bool:
@@ -89,10 +104,10 @@ class Group:
 
 def rank(records: Iterable[Record]) -> list[Group]:
     """By the share of exact cells, then by the worst term. The group that compares the most comes first."""
-    budgets: dict[str, dict[str, dict[Cell, list[Record]]]] = defaultdict(dict)
+    boards: dict[tuple[str, str], dict[str, dict[Cell, list[Record]]]] = defaultdict(dict)
     for r in records:
-        budgets[r.budget].setdefault(r.method, {}).setdefault((r.dataset, r.noise), []).append(r)
-    groups = [group for budget, methods in budgets.items() for group in _groups(budget, methods)]
+        boards[suite_of(r.dataset), r.budget].setdefault(r.method, {}).setdefault((r.dataset, r.noise), []).append(r)
+    groups = [group for (_, budget), methods in boards.items() for group in _groups(budget, methods)]
     return sorted(groups, key=lambda group: _extent(group.standings, group.cells), reverse=True)
 
 
@@ -140,6 +155,7 @@ def _standing(runs: Runs) -> Standing:
         by_seed[r.seed].append(r)
     complete = [own for own in by_seed.values() if len(own) == len(runs)]
     worst_terms = [_over(median, map(_worst_term, own)) for own in runs.values()]
+    forecasts = (_over(median, map(_forecast_error, own)) for own in runs.values())
     times = (_over(fmean, (r.seconds for r in own if r.status != "skipped")) for own in runs.values())
     return Standing(
         method=records[0].method,
@@ -152,12 +168,19 @@ def _standing(runs: Runs) -> Standing:
         exact_range=_range([sum(map(is_exact, own)) for own in complete]),
         worst_term_range=_range([_over(median, map(_worst_term, own)) for own in complete]),
         seconds=_over(fmean, times),
+        identified=sum(fmean(map(is_identified, own)) for own in runs.values()),
+        taken=sum(fmean(r.status != "skipped" for r in own) for own in runs.values()),
+        forecast_error=_over(median, forecasts if any(r.forecast_error is not None for r in records) else ()),
     )
 
 
 def _worst_term(record: Record) -> float | None:
     """No answer is worse than any answer, or a method would gain by giving up on hard cells."""
     return record.worst_term if record.status == "ok" else math.inf
+
+
+def _forecast_error(record: Record) -> float | None:
+    return record.forecast_error if record.status == "ok" else math.inf
 
 
 def _known(values: Iterable[float | None]) -> list[float]:

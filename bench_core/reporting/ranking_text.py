@@ -10,9 +10,13 @@ from bench_core.reporting.wording import counted, figure, listed, one_line
 
 HEADINGS = (
     ("Exact", "cells"),
+    ("Of those", "taken, %"),
+    ("Within", "5%"),
     ("Median worst", "term, %"),
+    ("Forecast", "error, %"),
     ("Wrong but", "vouched"),
     ("Runs with", "no result"),
+    ("Of those,", "skips"),
     ("Mean", "time, s"),
 )
 """Two lines for each of `Figures`."""
@@ -21,9 +25,13 @@ _RULE = (
     "Ranked by the share of cells with every true term and no other, then by the median over the cells of the worst "
     "term: the largest relative error of a true coefficient. A cell is one dataset at one noise level."
 )
+_FURTHER = (
+    "Of those taken: the exact share of the cells that were not skipped. Within 5%: exact, with every coefficient "
+    "that close, which is MDBench's rule. The forecast error is a median over the cells too."
+)
 _SEEDS = "A cell counts by its share of exact seeds, and by its median worst term."
 _SPREAD = "Brackets hold the least and the most that a single seed gives."
-_UNFINISHED = "A run that failed, timed out or was skipped is not exact, and its worst term is infinite."
+_UNFINISHED = "A run that failed, timed out or was skipped is not exact, and its errors are infinite."
 _VOUCHED = "Wrong but vouched: of the answers that are not exact, those that were vouched for."
 _NO_VERDICT = "Results stored without a verdict are left out of that count."
 
@@ -39,9 +47,13 @@ class Figure(NamedTuple):
 
 class Figures(NamedTuple):
     exact: Figure
+    exact_if_taken: Figure
+    identified: Figure
     worst_term: Figure
+    forecast: Figure
     vouched_wrong: Figure
     unfinished: Figure
+    skipped: Figure
     seconds: Figure
 
 
@@ -52,9 +64,13 @@ def figures(standing: Standing) -> Figures:
         Figure(
             f"{round(standing.exact, 2):g} of {standing.cells}", _span([f"{n:g}" for n in standing.exact_range or ()])
         ),
+        Figure(f"{100 * standing.exact / standing.taken:.0f}" if standing.taken else "–"),
+        Figure(f"{round(standing.identified, 2):g} of {standing.cells}"),
         Figure(number(100 * standing.worst_term), _span([figure(100 * x) for x in standing.worst_term_range or ()])),
+        Figure(number(100 * standing.forecast_error)),
         Figure("–" if wrong and not judged else f"{sum(judged)} of {len(judged)}"),
         Figure(f"{standing.unfinished} of {len(standing.records)}"),
+        Figure(str(standing.skipped)),
         Figure(number(standing.seconds)),
     )
 
@@ -75,18 +91,19 @@ def name(standing: Standing) -> str:
 def title(group: Group) -> str:
     """What a group's methods were given."""
     datasets = dict.fromkeys(one_line(r.dataset, MAX_NAME) for r in group.standings[0].records)
-    return f"{counted(len(group.cells), 'cell')} of {listed(datasets, 4)}, at the {group.budget} budget"
+    origin = f"the suite {group.suite}" if group.suite else listed(datasets, 4)
+    return f"{counted(len(group.cells), 'cell')} of {origin}, at the {group.budget} budget"
 
 
 def caveats(groups: Sequence[Group]) -> list[str]:
     """Every way in which the methods were not treated alike, and what the ranking does about it."""
-    budgets = {group.budget for group in groups}
+    budgets, boards = {group.budget for group in groups}, {(group.suite, group.budget) for group in groups}
     sentences = {
         "The methods ran at different budgets. Each budget is ranked by itself.": len(budgets) > 1,
         (
             "The methods did not all run on the same cells. A place holds only within its group, "
             "and rests on the cells that the whole group ran on."
-        ): len(groups) > len(budgets) or any(group.left_out for group in groups),
+        ): len(groups) > len(boards) or any(group.left_out for group in groups),
         "The methods did not all run with the same seeds, so luck does not touch them alike.": any(
             not group.same_seeds for group in groups
         ),
@@ -109,6 +126,7 @@ def legend(groups: Sequence[Group]) -> str:
     standings = [standing for group in groups for standing in group.standings]
     sentences = {
         _RULE: True,
+        _FURTHER: True,
         _SEEDS: any(len(s.records) > s.cells for s in standings),
         _SPREAD: any(s.exact_range for s in standings),
         _UNFINISHED: any(s.unfinished for s in standings),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -93,6 +94,19 @@ def _free_name(metric: str, frame: pd.DataFrame) -> str:
     while metric in frame or metric in FURTHER_COLUMNS:
         metric = f"metric_{metric}"
     return metric
+
+
+def record_fields(row: Mapping[Any, Any]) -> dict[str, Any]:
+    """The fields of a record that a row of `read_results` holds."""
+    given = {name: row[name] for name in (*COLUMNS, *_FURTHER_SCORES) if row[name] == row[name]}  # NaN is empty.
+    text = str(given.pop("equation", ""))
+    equation = Equation.from_text(text, inputs=inputs_named(text))
+    return given | {
+        "coefficients": equation.to_dict(),
+        "time_order": equation.time_order,
+        "message": str(given.get("message", "")),
+        "vouched": {text: verdict for verdict, text in _VERDICTS.items()}.get(row["vouched"]),
+    }
 
 
 def read_results(path: Path) -> pd.DataFrame:

@@ -17,6 +17,11 @@ def is_exact(record: Record) -> bool:
     return record.status == "ok" and record.precision == record.recall == 1
 
 
+def is_identified(record: Record) -> bool:
+    """MDBench's rule: every coefficient is within 5%. A false term's true coefficient is zero, so there is none."""
+    return is_exact(record) and record.worst_term is not None and record.worst_term <= 0.05
+
+
 def is_vouched_wrong(record: Record) -> bool:
     """Whether an answer that is not exact was given as one to rely on."""
     return record.status == "ok" and bool(record.vouched) and not is_exact(record)

@@ -16,6 +16,10 @@ class Study:
     name: str
     summary: str
 
+    @property
+    def reads_public_files(self) -> bool:
+        return self.name == "breaking-point"
+
     def run(self, lab: "Lab") -> "Result":
         return import_module(f"{__name__}.{self.name.replace('-', '_')}").run(lab)
 
@@ -32,5 +36,6 @@ _SUMMARIES = {
     "hyperparameters": "Hold-out selection of the network's hyperparameters",
     "pairs": "Every reconstructor with every discoverer, and which stage loses a cell",
     "trust": "How often the verdict of percnn-plus is right, and whether its error bars are honest",
+    "breaking-point": "The noise at which each method loses the exact terms, on four public files",
 }
 STUDIES: dict[str, Study] = {name: Study(name, summary) for name, summary in _SUMMARIES.items()}

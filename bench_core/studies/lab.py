@@ -37,6 +37,8 @@ class Lab:
     sources: Sequence[Store] = ()
     jobs: int | None = None
     records: list[Record] = field(default_factory=list)
+    data: Path | None = None
+    """A folder that holds the public files, so that nothing is downloaded."""
 
     def cell(
         self,
@@ -48,6 +50,8 @@ class Lab:
     ) -> Cell:
         """A cell with settings needs a label, or it would take the ordinary cell's place in the store."""
         data = self.registry.dataset(dataset) if isinstance(dataset, str) else dataset
+        if self.data and isinstance(data, FileDataset):
+            data = data.model_copy(update={"folder": self.data})
         source = self.registry.installed_name(dataset) or "" if isinstance(dataset, str) else ""
         return Cell(self.registry.method(method), data, noise, 0, self.budget, settings, label, self.command, source)
 

@@ -24,6 +24,8 @@ class Result:
     rows: list[Row]
     figure: Figure
     notes: list[str]
+    cites_the_paper: bool = True
+    """False if its published figures come from elsewhere."""
 
 
 def publish(study: Study, result: Result, lab: Lab, out: Path) -> str:
@@ -36,7 +38,8 @@ def publish(study: Study, result: Result, lab: Lab, out: Path) -> str:
     for note in dict.fromkeys(record.note for record in usual):
         names = dict.fromkeys(record.method.partition(" (")[0] for record in usual if record.note == note)
         notes.append(f"{', '.join(names)}: {note}")
-    notes += [ORIGIN] * any("published" in text.lower() for text in [*map(str, frame), *result.notes])
+    if result.cites_the_paper and any("published" in text.lower() for text in [*map(str, frame), *result.notes]):
+        notes.append(ORIGIN)
     notes += [f"Budget {lab.budget}, seed 0. Made by: {lab.command}"]
     title, picture = f"{study.name}: {study.summary}", _small_png(result.figure)
     write_table(out / study.name, frame, title, notes)
