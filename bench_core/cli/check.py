@@ -31,7 +31,7 @@ def check(
     ] = None,
     seeds: Annotated[
         str | None,
-        Option(metavar="NUMBERS", help="Only these seeds, or `all`. Of the shipped reference, 0 by default."),
+        Option(metavar="NUMBERS", help="Only these seeds, or `all`. 0 of the shipped reference."),
     ] = None,
     data: options.Data = None,
 ) -> None:

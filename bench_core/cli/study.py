@@ -41,9 +41,7 @@ def study(
     failed = set()
     for chosen in STUDIES.values() if known == "all" else [STUDIES[known]]:
         if known == "all" and chosen.reads_public_files and not data:
-            print(
-                f"Study {chosen.name} is left out, since it would download; name it, or give --data.", file=sys.stderr
-            )
+            print(f"Study {chosen.name} would download, and is left out; name it, or give --data.", file=sys.stderr)
             continue
         command = f"python -m bench_core study {chosen.name} --budget {effort}"
         lab = Lab(registry, effort, store, command, sources, jobs, data=data)

@@ -36,8 +36,8 @@ class GeneticProgramming(Discoverer):
     """Evolves sums and products of the library's factors. What comes out need not be a term of the library."""
 
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "quick": {"evaluations": 200_000, "populations": 1},
-        "paper": {"evaluations": 30_000_000, "populations": 10},
+        "quick": {"evaluations": 200_000, "populations": 2},
+        "paper": {"evaluations": 30_000_000, "populations": 24},
     }
 
     evaluations: int = Field(

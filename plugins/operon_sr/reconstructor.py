@@ -41,6 +41,7 @@ class _Differenced(Reconstruction):
 class SmoothedDifferences(Reconstructor):
     """Smooths the measurements as far as their own noise asks, and takes differences of high order."""
 
+    handles_gaps = True
     capabilities = POINTWISE
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:

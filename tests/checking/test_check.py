@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from bench_core import clean_solution, load_dataset, write_atomically
-from bench_core.cli import check, main
+from bench_core.checking import reference
+from bench_core.cli import main
 from bench_core.store import Store
 
 DRIFT = """
@@ -101,9 +102,9 @@ def test_the_cache_is_never_read(run_check, measured, tmp_path, monkeypatch):
 
 def test_by_default_every_shipped_file_is_read(command, measured, tmp_path, monkeypatch):
     header, *rows = (measured / "results.csv").read_text().splitlines()
-    for name, row in zip(check.REFERENCE_FILES, rows, strict=True):
+    for name, row in zip(reference.REFERENCE_FILES, [rows[0]] * 3 + [rows[1]], strict=True):
         write_atomically(tmp_path / name, f"{header}\n{row}\n")
-    monkeypatch.setattr(check, "shipped", tmp_path.joinpath)
+    monkeypatch.setattr(reference, "shipped", tmp_path.joinpath)
     result = command("check", "--methods", "PDEFIND", "--datasets", measured / "drift.toml", "--noise", 1)
     assert result[:2] == (0, "1 of 1 cells agree with the reference. 0 are loosely held.\n")
 

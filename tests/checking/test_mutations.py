@@ -9,24 +9,25 @@ from functools import cache
 
 import pytest
 
-from bench_core import Equation, load_dataset
+from bench_core import Equation, Registry
 from bench_core.checking.comparison import compare
-from bench_core.checking.policy import REFERENCE_FILES
-from bench_core.checking.reference import read_reference
+from bench_core.checking.reference import read_reference, shipped_rows
 from bench_core.checking.terms import known_terms
 from bench_core.cli import check
 from bench_core.metrics import precision, recall, relative_l2
 from bench_core.paths import shipped
+from bench_core.reporting.reference import REFERENCE_FILES
 from bench_core.reporting.results import in_order, results_frame
 from bench_core.reporting.spreadsheet import to_csv
 from bench_core.store import Store
 
-RECORDS = in_order(record for name in REFERENCE_FILES for record in Store(shipped(name).parent).records())
+CHECKED = {row.key for row in shipped_rows() if row.seed == 0}
+RECORDS = in_order(r for name in REFERENCE_FILES for r in Store(shipped(name).parent).records() if r.key in CHECKED)
 
 
 @cache
 def dataset(name):
-    return load_dataset(shipped(f"datasets/{name}.toml"))
+    return Registry.load().dataset(name)
 
 
 @cache
@@ -46,21 +47,22 @@ def mutations(record):
     for field, own in found.items():
         for term, value in own.items():
             where = f"{'the constant' if term == '1' else term} in the equation of {field}"
-            if term in dataset(record.dataset).library.known[field]:
+            if term in dataset(record.dataset).library.known.get(field, ()):
                 yield f"{where} may change its sign", having(field, term, -value)
             if exact:
                 yield f"{where} may be off by 10%", having(field, term, 1.1 * value)
                 yield f"{where} may be off by 10%", having(field, term, 0.9 * value)
                 yield "a term may come or go", having(field, term, 0)
         if exact:
-            yield "a term may come or go", having(field, "u^2*u_y", 1e-30)
+            yield "a term may come or go", having(field, "u^5*u_x", 1e-30)
 
 
 def mutants(record):
     """Each mutation with the scores left as they were, and with the scores that it earns."""
-    truth = Equation.from_dict(record.truth)
+    truth = dataset(record.dataset).at_seed(0).truth
     for gap, coefficients in mutations(record):
-        mutant, equation = record.model_copy(update={"coefficients": coefficients}), Equation.from_dict(coefficients)
+        mutant = record.model_copy(update={"coefficients": coefficients})
+        equation = Equation.from_dict(coefficients, time_order=record.time_order, inputs=truth.inputs)
         scores = {"rel_l2": relative_l2, "precision": precision, "recall": recall}
         yield gap, mutant
         yield gap, mutant.model_copy(update={name: score(equation, truth) for name, score in scores.items()})
@@ -114,7 +116,7 @@ def test_a_mutation_passes_exactly_where_check_says_that_it_would(check_stored, 
     }
     assert named == passed
     assert status == 0
-    assert re.fullmatch(rf"103 of 103 cells agree with the reference\. {len(passed)} (is|are) loosely held\.", last)
+    assert re.fullmatch(rf"123 of 123 cells agree with the reference\. {len(passed)} (is|are) loosely held\.", last)
 
 
 def test_no_mutation_passes_under_a_method_of_someone_elses(tmp_path):
@@ -126,4 +128,4 @@ def test_the_command_fails_every_cell_of_a_reference_of_empty_equations(check_st
     emptied = [next(mutants(record))[1] for record in RECORDS]
     status, output, _ = check_stored("--reference", written(emptied, tmp_path / "results.csv"))
     assert status == 1
-    assert output.splitlines()[-1].startswith("0 of 103 cells agree with the reference.")
+    assert output.splitlines()[-1].startswith("0 of 123 cells agree with the reference.")

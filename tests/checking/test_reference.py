@@ -1,11 +1,12 @@
 from itertools import product
 
-from bench_core.checking.policy import QUICK_SLICE, REFERENCE_FILES, TOLERANCES
-from bench_core.checking.reference import Row, quick_slice, read_reference
+from bench_core.checking.policy import QUICK_SLICE, TOLERANCES
+from bench_core.checking.reference import Row, quick_slice, shipped_rows
 from bench_core.paths import shipped
-from bench_core.registry.catalogue import BUILT_IN_METHODS
+from bench_core.registry.catalogue import BUILT_IN_METHODS, suite_of
 
 DATASETS = {path.stem for path in shipped("datasets").glob("*.toml")}
+DATASETS |= {dataset for _, dataset, _ in QUICK_SLICE if suite_of(dataset) == "wide"}
 
 
 def table(methods, datasets, seeds=(0,)):
@@ -26,7 +27,7 @@ def test_the_policy_covers_every_method_and_dataset():
 
 
 def test_the_shipped_reference_holds_the_fixed_slice():
-    assert cells(quick_slice(read_reference(map(shipped, REFERENCE_FILES)))) == sorted(QUICK_SLICE)
+    assert cells(quick_slice(shipped_rows())) == sorted(QUICK_SLICE)
 
 
 def test_a_whole_table_gives_the_fixed_slice():

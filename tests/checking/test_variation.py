@@ -9,17 +9,16 @@ from itertools import combinations
 import pandas as pd
 import pytest
 
-from bench_core import load_dataset
+from bench_core import Registry
 from bench_core.checking.comparison import SCORES, compare, score_differences, shared_tolerance
-from bench_core.checking.policy import NOTICED_SHARE, REFERENCE_FILES, TOLERANCES
-from bench_core.checking.reference import Row, read_reference
+from bench_core.checking.policy import NOTICED_SHARE, TOLERANCES
+from bench_core.checking.reference import Row, shipped_rows
 from bench_core.checking.terms import known_terms, term_differences
-from bench_core.paths import shipped
 from bench_core.reporting.summary import is_exact
 
 MARGIN = 2
-REFERENCE = read_reference(map(shipped, REFERENCE_FILES))
-KNOWN = {path.stem: known_terms(load_dataset(path)) for path in shipped("datasets").glob("*.toml")}
+REFERENCE = [row for row in shipped_rows() if row.seed == 0]
+KNOWN = {name: known_terms(Registry.load().dataset(name)) for name in {row.dataset for row in REFERENCE}}
 
 
 @pytest.fixture(scope="module")

@@ -7,12 +7,11 @@ from importlib import import_module
 import pytest
 from pydantic import BaseModel
 
-from bench_core import Dataset, load_dataset, make_problem
+from bench_core import Dataset, Registry, load_dataset, make_problem
 from bench_core.checking.comparison import compare
-from bench_core.checking.policy import OTHER_METHODS, QUICK_SLICE, REFERENCE_FILES, TOLERANCES
-from bench_core.checking.reference import read_reference
+from bench_core.checking.policy import OTHER_METHODS, QUICK_SLICE, TOLERANCES
+from bench_core.checking.reference import shipped_rows
 from bench_core.checking.terms import known_terms
-from bench_core.paths import shipped
 
 
 @pytest.fixture
@@ -73,6 +72,7 @@ def test_the_checking_page_lists_every_loosely_held_cell(page):
     section = page("checking.md").partition("## Loosely held cells")[2].partition("\n## ")[0]
     table = re.findall(r"^\| `(.+?)` \| `(.+?)` \| (.+?) \|", section, re.MULTILINE)
     listed = {(method, dataset, float(noise)) for method, dataset, levels in table for noise in levels.split(",")}
-    for row in read_reference(map(shipped, REFERENCE_FILES)):
-        if compare(row, row, known_terms(load_dataset(shipped(f"datasets/{row.dataset}.toml")))).unheld:
+    registry = Registry.load()
+    for row in shipped_rows():
+        if row.seed == 0 and compare(row, row, known_terms(registry.dataset(row.dataset))).unheld:
             assert (row.method, row.dataset, row.noise) in listed

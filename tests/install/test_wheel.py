@@ -6,9 +6,9 @@ from importlib.metadata import packages_distributions
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from bench_core.checking.policy import REFERENCE_FILES
+from bench_core.reporting.reference import REFERENCE_FILES
 
-PACKAGES = {"bench_core", "percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
+PACKAGES = {"bench_core", "percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy", "operon_sr"}
 
 
 def names(wheel):

@@ -32,7 +32,7 @@ def test_every_file_that_goes_missing_comes_back(store):
 def test_only_an_edit_to_the_code_behind_them_rewrites_them(edited, rewrites, store, tmp_path, monkeypatch):
     assert (refresh._PACKAGE / edited).is_file()
     calls = []
-    monkeypatch.setattr("bench_core.reporting.write_reports", lambda *given, stale: calls.append(given))
+    monkeypatch.setattr("bench_core.reporting.write_reports", lambda *given, **_: calls.append(given))
     monkeypatch.setattr(refresh, "_PACKAGE", tmp_path)
     refresh.refresh_reports(store)
     write_atomically(tmp_path / edited, "edited")

@@ -14,7 +14,7 @@ from bench_core.provenance import modules
 from bench_core.registry.catalogue import BUILT_IN_METHODS
 from bench_core.runner import Cell, fingerprint
 
-PACKAGES = ("bench_core", "percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy")
+PACKAGES = ("bench_core", "percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy", "operon_sr")
 EVERY = set(BUILT_IN_METHODS)
 ROLLED_OUT = {"percnn", "percnn-plus", "pdenet-sr"}
 
@@ -130,7 +130,7 @@ def test_an_edit_makes_stale_the_methods_that_reach_it(copy, stale, paths, expec
     ("upgraded", "expected"),
     [
         ("numpy", EVERY),
-        ("scikit-learn", {"weak-sindy"}),
+        ("scikit-learn", {"weak-sindy", "operon"}),
         ("llvmlite", ROLLED_OUT),
         ("torch", {"percnn", "pdenet-sr"}),
         ("keras", {"fcnn-sr"}),

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import pytest
 
-PLUGINS = {"percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy"}
+PLUGINS = {"percnn_torch", "percnn_plus", "pdefind", "fcnn_sr", "pdenet_sr", "weak_sindy", "operon_sr"}
 PUBLIC_MODULES = {
     "bench_core",
     "bench_core.regression",

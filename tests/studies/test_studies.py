@@ -203,3 +203,20 @@ def test_trust_counts_what_the_records_say(pretend):
     assert wrong.endswith("3 of 126 (2.4%).") and exact.endswith("78 of 84 (92.9%).")
     held, total = map(int, re.search(r"(\d+) of (\d+)", intervals).groups())
     assert total - held == 12 and "5.0 standard errors" in intervals
+
+
+def test_each_method_climbs_until_it_breaks(pretend):
+    def change(cell):
+        if cell.method.name == "percnn":
+            return {"status": "skipped", "message": "too stiff"}
+        is_wrong = {"pdefind": cell.noise >= 40, "fcnn-sr": cell.noise == 0}.get(cell.method.name)
+        return {"precision": 0.5} if is_wrong else {"worst_term": 0.02}
+
+    result, lab = pretend("breaking-point", change)
+    rows = {row["Method"]: row for row in result.rows if row["File"] == "public-kuramoto-sivashinsky"}
+    found = {name: (row["Exact up to, % noise"], row["Wrong at, % noise"]) for name, row in rows.items()}
+    assert (found["pdefind"], found["fcnn-sr"], found["percnn"]) == ((20, "40"), (100, "0"), (None, None))
+    assert max(cell.noise for cell in lab.cells if cell.method.name == "pdefind") == 40
+    assert rows["percnn"]["No result because"] == "skipped: too stiff"
+    column = "Published exact at 100%, % of trials"
+    assert {name: row[column] for name, row in rows.items() if row[column]} == {"weak-sindy": 86}
