@@ -14,6 +14,9 @@ _HOLDS_CODE = (".so", ".pyd", ".pyx", ".pkl", ".pickle", ".joblib", ".pt", ".pth
 _LONGEST_PATH = 16
 """Names in a dotted path. `from .f import f` makes `f` stand for `f.f`, and so on without end."""
 _DATA = "/"
+READERS = "bench_core.observations.readers"
+_COUNTS_WITH_THE_DATASET = {("bench_core.datasets.generation", f"{READERS}.read_file")}
+"""A module, and a name that it needs only for datasets that are files."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,7 @@ class _Walk:
             return
         package = top(module)
         self.used[module] = code.digest
-        self._pending += code.uses
+        self._pending += [path for path in code.uses if (module, path) not in _COUNTS_WITH_THE_DATASET]
         if code.dynamic or any(name.endswith(_HOLDS_CODE) for name in modules.files(package)):
             self._pending += modules.all_modules(package)
 

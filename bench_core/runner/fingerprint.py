@@ -82,7 +82,8 @@ def _of_definition(text: str, classes: tuple[type, ...]) -> str:
         entries[section] = {name: _AROUND_SIGNS.sub(r"\1", side.strip()) for name, side in entries[section].items()}
     subclasses = tuple(kind for kind in classes if top(kind.__module__) not in (CORE, "builtins", "pathlib"))
     code = subclasses and [_names(subclasses), reach.reach(reach.defining_modules(subclasses)).digest]
-    return digest([list(entries["equation"]), entries, code])
+    readers = [reach.reach(frozenset({reach.READERS})).digest] if "files" in entries else []
+    return digest([list(entries["equation"]), entries, code, *readers])
 
 
 @cache

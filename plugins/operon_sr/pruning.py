@@ -27,9 +27,8 @@ class Pruner:
         table = np.column_stack([*map(self._matrix.values, terms), self._rate])
         scales = np.linalg.norm(table, axis=0)
         scales[scales == 0] = 1
-        held_out, training = (
-            np.linalg.qr(part, "r") for part in np.split(table / scales, [int(_HELD_OUT * len(table))])
-        )
+        parts = np.split(table / scales, [int(_HELD_OUT * len(table))])
+        held_out, training = (np.asarray(np.linalg.qr(part, "r")) for part in parts)
         kept = list(range(len(terms)))
         while kept and (support := frozenset(terms[i] for i in kept)) not in self._seen:
             self._seen.add(support)

@@ -57,7 +57,7 @@ def test_a_method_for_planes_says_that_it_skips_a_volume(volume):
 def test_a_method_that_would_skip_the_gaps_is_not_recommended(volume):
     holed = Fields(volume.t, BOX, ("u",), np.where(volume.values > 2, np.nan, volume.values))
     assert holed.has_gaps
-    with pytest.raises(bench_core.InputError, match=r"in 3D; try --method fcnn-sr or percnn-plus$"):
+    with pytest.raises(bench_core.InputError, match=r"in 3D; try --method fcnn-sr or operon or percnn-plus$"):
         bench_core.discover(holed, method="percnn")
 
 

@@ -27,7 +27,7 @@ def test_only_our_own_import_names_are_claimed_and_each_is_typed(wheel):
 
 
 def test_it_holds_the_code_the_templates_and_the_data_and_nothing_else(wheel, checkout):
-    data = {*files(checkout, "datasets/*.toml"), "reports/published.csv", *REFERENCE_FILES}
+    data = {*files(checkout, "datasets/**/*.toml"), "reports/published.csv", *REFERENCE_FILES}
     code = files(checkout, "bench_core/**/*") | files(checkout / "plugins", "*/**/*")
     assert names(wheel) == code | {f"bench_core/_shipped/{name}" for name in data}
 

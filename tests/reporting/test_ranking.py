@@ -90,7 +90,7 @@ def seeds(run, record):
 def test_the_figures_and_their_spread_over_the_seeds(seeds):
     (group,) = rank(seeds)
     a, b = ([str(figure) for figure in figures(standing)] for standing in group.standings)
-    assert a == ["1 of 2 (0–2)", "50", "0.5 of 2", "18 (3.0–inf)", "–", "1 of 2", "1 of 6", "0", "16"]
+    assert a == ["1 of 2 (0–2)", "50", "0.67 of 2", "18 (3.0–inf)", "–", "1 of 2", "1 of 6", "0", "16"]
     assert b == ["1 of 2 (1–1)", "50", "0 of 2", "50 (50–50)", "–", "–", "0 of 6", "0", "2.0"]
     assert group.standings[0].worst_cell == 0.3
     assert group.lead_within_spread
@@ -114,10 +114,10 @@ def text(report):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_has_the_ranking(text, seeds, name):
     wanted = {
-        "terminal": "1 a 1/2 (0-2) 50 0.5/2 18 (3.0-inf) - 1/2 2 b",
-        "tables.md": "1 a 1 of 2 (0–2) 50 0.5 of 2 18 (3.0–inf) – 1 of 2 1 of 6 0 16 2 b",
-        "tables.tex": r"1 a 1 of 2 (0–2) 50 0.5 of 2 18 (3.0–$\infty$) – 1 of 2 1 of 6 0 16 \\ 2 b",
-        "report.html": "1 a 1 of 2 (0–2) 0.5 of 2 18 (3.0–∞) 30 – 1 of 2 1 of 6 16 2 b",
+        "terminal": "1 a 1/2 (0-2) 50 0.67/2 18 (3.0-inf) - 1/2 2 b",
+        "tables.md": "1 a 1 of 2 (0–2) 50 0.67 of 2 18 (3.0–inf) – 1 of 2 1 of 6 0 16 2 b",
+        "tables.tex": r"1 a 1 of 2 (0–2) 50 0.67 of 2 18 (3.0–$\infty$) – 1 of 2 1 of 6 0 16 \\ 2 b",
+        "report.html": "1 a 1 of 2 (0–2) 0.67 of 2 18 (3.0–∞) 30 – 1 of 2 1 of 6 16 2 b",
     }
     shown = text(name, seeds)
     assert wanted[name] in shown

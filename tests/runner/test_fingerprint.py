@@ -113,7 +113,7 @@ def test_another_folder_and_comments_in_every_file_make_nothing_stale(copy, stal
         ("bench_core/runner/scoring.py", EVERY),
         (
             "bench_core/__init__.py bench_core/cli/run.py bench_core/reporting/__init__.py bench_core/store/record.py "
-            "bench_core/runner/running.py bench_core/observations/readers/text.py bench_core/equations/typesetting.py "
+            "bench_core/runner/running.py bench_core/observations/readers/layout.py bench_core/equations/typesetting.py "
             "bench_core/provenance/reach.py bench_core/registry/catalogue.py pdefind/README.md pdefind/test_it.py",
             set(),
         ),
@@ -121,9 +121,20 @@ def test_another_folder_and_comments_in_every_file_make_nothing_stale(copy, stal
 )
 def test_an_edit_makes_stale_the_methods_that_reach_it(copy, stale, paths, expected):
     for path in paths.split():
+        assert (copy / path).exists() or not path.startswith("bench_core")
         with (copy / path).open("a") as stream:
             stream.write("EDITED = 1\n")
     assert stale() == expected
+
+
+def test_the_readers_count_for_a_dataset_that_is_a_file(copy, stale):
+    measured = Registry.load().dataset("public-burgers")
+    fingerprint.forget()
+    before = fingerprint.of_dataset(measured)
+    with (copy / "bench_core/observations/readers/layout.py").open("a") as stream:
+        stream.write("EDITED = 1\n")
+    assert stale() == set()
+    assert fingerprint.of_dataset(measured) != before
 
 
 @pytest.mark.parametrize(
@@ -134,7 +145,8 @@ def test_an_edit_makes_stale_the_methods_that_reach_it(copy, stale, paths, expec
         ("llvmlite", ROLLED_OUT),
         ("torch", {"percnn", "pdenet-sr"}),
         ("keras", {"fcnn-sr"}),
-        ("matplotlib rich jinja2 pandas typer", set()),
+        ("pandas", {"operon"}),
+        ("matplotlib rich jinja2 typer pyarrow", set()),
     ],
 )
 def test_a_new_version_makes_stale_the_methods_that_compute_with_it(tmp_path, monkeypatch, stale, upgraded, expected):

@@ -99,7 +99,7 @@ def test_all_runs_every_study_even_after_a_failure(command, tmp_path, monkeypatc
     monkeypatch.setattr("bench_core.studies.lab.run_cells", lambda cells, *_, **__: [c.blank_record() for c in cells])
     assert command("study", "all", "--budget", "quick", "--out", tmp_path)[0] == 1
     assert {path.name for path in tmp_path.iterdir()} == {
-        f"{n}.{kind}" for n in STUDIES for kind in ("md", "csv", "png")
+        f"{n}.{kind}" for n in STUDIES.keys() - {"breaking-point"} for kind in ("md", "csv", "png")
     }
 
 

@@ -172,8 +172,9 @@ def test_pairs_takes_each_stage_once_and_tells_which_one_lost(pretend, tmp_path)
         }
 
     result, lab = pretend("pairs", change)
-    assert {row["Discoverer"] for row in result.rows} == {"stridge", "subsets", "percnn", "percnn-plus", "weak-sindy"}
-    assert len(lab.cells) == 3 * (6 * 5 - 1)
+    discoverers = {"stridge", "subsets", "percnn", "percnn-plus", "weak-sindy", "operon"}
+    assert {row["Discoverer"] for row in result.rows} == discoverers
+    assert len(lab.cells) == 3 * (7 * 6 - 1)
     assert result.notes[-1].endswith("fcnn-sr+percnn.")
     assert " ".join(publish(STUDIES["pairs"], result, lab, tmp_path).split()).count("literal recipe") == 1
     column = "Truth on the front (diagnosis)"
