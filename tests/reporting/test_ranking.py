@@ -114,7 +114,7 @@ def text(report):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_has_the_ranking(text, seeds, name):
     wanted = {
-        "terminal": "1 a 1/2 (0-2) 50 0.67/2 18 (3.0-inf) - 1/2 2 b",
+        "terminal": "1 a 1/2 (0-2) 50 0.67/2 18 (3.0-inf) - 1/2 1/6 2 b",
         "tables.md": "1 a 1 of 2 (0–2) 50 0.67 of 2 18 (3.0–inf) – 1 of 2 1 of 6 0 16 2 b",
         "tables.tex": r"1 a 1 of 2 (0–2) 50 0.67 of 2 18 (3.0–$\infty$) – 1 of 2 1 of 6 0 16 \\ 2 b",
         "report.html": "1 a 1 of 2 (0–2) 0.67 of 2 18 (3.0–∞) 30 – 1 of 2 1 of 6 16 2 b",
