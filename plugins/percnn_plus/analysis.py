@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from bench_core import each
-from percnn_plus.bias_correction import estimate_bias
+from percnn_plus.bias_correction import bias_share, estimate_bias
 from percnn_plus.clock import Clock
 from percnn_plus.cost_function import Fit
 from percnn_plus.diagnostics import systematic_misfit
 from percnn_plus.gauss_newton import GaussNewtonModel, linearise
 from percnn_plus.hold_out import HoldOut, hold_out
 from percnn_plus.minimisation import fit_jointly
+from percnn_plus.nudging import nudging_error
 from percnn_plus.scheme_error import scheme_error
 from percnn_plus.time_stepping import ANALYSIS_TOLERANCE, choose_time_stepping
 from percnn_plus.unknowns import in_order
@@ -21,6 +22,8 @@ from percnn_plus.unknowns import in_order
 _PRIOR_INFLATION = 4.0
 """The fitted prior smooths sharp features of the state away, and the coefficients make up for that. A wider prior
 trades this bias, which cannot be measured, for one from the noise, which can."""
+_LARGE_BIAS = 0.25
+"""Beyond this share of a coefficient the noise's bias is no longer linear, and the prior is not widened."""
 _ITERATIONS, _CONVERGENCE = 80, 0.05
 """The most steps of L-BFGS, and the gain in χ² at which they end. It is what a fifth of a standard error is worth."""
 _BIAS_CONVERGENCE = 0.2
@@ -51,28 +54,35 @@ class Analysis:
 def analyse(fit: Fit, effort: float, rng: np.random.Generator, clock: Clock) -> Analysis:
     """Converge under finer time steps and a wider prior, subtract the bias, and predict what is held out."""
     fit = choose_time_stepping(fit.tempered(), ANALYSIS_TOLERANCE)
-    wider, z = fit.under(prior_inflation=_PRIOR_INFLATION), fit.z.copy()
-    for run, own in zip(fit.model.runs, fit.model.amplitudes, strict=True):
-        z[own][: run.prior.deviation.size] /= _PRIOR_INFLATION
     depth = max(_LEAST_LANCZOS_DEPTH, round(_LANCZOS_DEPTH * effort))
-    fit, quadratic = _untied(replace(wider, z=z), depth)
 
     def converge(start: Fit, iterations: int = _ITERATIONS, tolerance: float = _CONVERGENCE) -> Fit:
         return fit_jointly(start, quadratic, round(iterations * effort), tolerance)
 
-    fit = converge(fit)
-    bias = estimate_bias(fit, lambda start: converge(start, tolerance=_BIAS_CONVERGENCE), rng)
+    for start in (_under_wider_prior(fit), fit):
+        fit, quadratic = _untied(start, depth)
+        fit = converge(fit)
+        bias = estimate_bias(fit, lambda start: converge(start, tolerance=_BIAS_CONVERGENCE), rng)
+        if (share := bias_share(bias, fit.coefficients, quadratic.variances)) < _LARGE_BIAS:
+            break
     with clock.judging():
         tasks: list[Callable[[], Any]] = [
             lambda: scheme_error(fit, quadratic, effort),
+            lambda: nudging_error(fit, lambda start: converge(start, tolerance=_BIAS_CONVERGENCE)),
             lambda: hold_out(fit, lambda start: converge(start, _HOLD_OUT_ITERATIONS, _HOLD_OUT_CONVERGENCE), rng),
         ]
-        discretisation, unseen = each(lambda task: task(), tasks, fit.model.threads)
+        discretisation, nudging, unseen = each(lambda task: task(), tasks, fit.model.threads)
         stepping = fit.distance(fit.under(substeps=2 * fit.model.substeps)) / max(len(fit.terms), 1)
-    covariance = (_variance(fit) + np.nan_to_num(stepping, posinf=0)) * quadratic.covariance + np.outer(
-        discretisation, discretisation
-    )
+    covariance = (_variance(fit) + np.nan_to_num(stepping, posinf=0)) * quadratic.covariance
+    covariance += sum(np.outer(shift, shift) for shift in (discretisation, nudging, min(share, 1) * bias))
     return Analysis(fit, fit.coefficients - bias, covariance, discretisation, unseen)
+
+
+def _under_wider_prior(fit: Fit) -> Fit:
+    z = fit.z.copy()
+    for run, own in zip(fit.model.runs, fit.model.amplitudes, strict=True):
+        z[own][: run.prior.deviation.size] /= _PRIOR_INFLATION
+    return replace(fit.under(prior_inflation=_PRIOR_INFLATION), z=z)
 
 
 def _untied(fit: Fit, depth: int) -> tuple[Fit, GaussNewtonModel]:

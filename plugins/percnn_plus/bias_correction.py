@@ -11,6 +11,8 @@ from percnn_plus.cost_function import Fit
 _MAINLY_NOISE = 0.5
 """The replicas hold only noise. They resemble the data if χ² is at least this much a value, and noise is at least this
 share of it."""
+_UNCERTAIN = 3
+"""Standard errors that are added to a coefficient's size, so that one near zero does not make every bias large."""
 
 
 def estimate_bias(fit: Fit, converge: Callable[[Fit], Fit], rng: np.random.Generator) -> np.ndarray:
@@ -33,3 +35,11 @@ def estimate_bias(fit: Fit, converge: Callable[[Fit], Fit], rng: np.random.Gener
         return converge(fit.under(data=data)).coefficients
 
     return np.asarray(np.mean(each(refit, [1, -1], model.threads), axis=0) - fit.coefficients)
+
+
+def bias_share(bias: np.ndarray, coefficients: np.ndarray, variances: np.ndarray) -> float:
+    """The largest share of a coefficient that its bias makes up. All are (term,).
+
+    The bias is measured at the fitted coefficients and not at the true ones, so it is itself off by about this share.
+    """
+    return float(np.max(np.abs(bias) / (np.abs(coefficients) + _UNCERTAIN * np.sqrt(variances)), initial=0))

@@ -4,7 +4,10 @@ It keeps a poor model near the data, which smooths the cost function. It also fe
 is lowered as the model improves.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from percnn_plus.cost_function import Fit
 from percnn_plus.gauss_newton import GaussNewtonModel
@@ -28,3 +31,13 @@ def weaken_nudging(fit: Fit, quadratic: GaussNewtonModel, iterations: int, price
             break
         fit = trial
     return fit
+
+
+def nudging_error(fit: Fit, converge: Callable[[Fit], Fit]) -> np.ndarray:
+    """How far the coefficients (term,) move under three times the gain; zero without nudging.
+
+    Nudging stays on where errors grow quickly. The cost is then rugged, and its curvature overstates what is known.
+    """
+    if not fit.gain:
+        return np.zeros(len(fit.terms))
+    return np.asarray(converge(replace(fit, gain=3 * fit.gain)).coefficients - fit.coefficients)

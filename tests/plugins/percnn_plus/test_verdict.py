@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench_core import Fields, Grid, Term, discover, make_problem
+from bench_core import Context, Fields, Grid, Registry, Term, discover, make_problem
+from bench_core.runner.cell import method_seed
 from bench_core.studies.trust_systems import trials
 from percnn_plus.cropping import active_part, cropped, uncropped
 
@@ -114,3 +115,17 @@ def test_margins_at_rest_are_cropped_and_put_back():
     assert part.values.size < 0.2 * drop.values.size
     np.testing.assert_array_equal(uncropped(part, grid).values, drop.values)
     assert active_part(replace(noisy, values=noisy.values + np.sin(x))) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "noise"),
+    [
+        pytest.param("wide-fisher-3d", 30, id="the noise's bias exceeds the diffusion"),
+        pytest.param("wide-kuramoto-sivashinsky", 10, id="nudging stays on", marks=pytest.mark.slow),
+    ],
+)
+def test_error_bars_hold_where_the_curvature_alone_is_too_sure(name, noise):
+    registry = Registry.load()
+    dataset = registry.dataset(name).at_seed(0)
+    method = registry.method("percnn-plus").configured("standard", {})
+    assert_honest(method.run(make_problem(dataset, noise), Context(method_seed(0))).discovery, dataset.truth)
