@@ -113,7 +113,8 @@ def test_another_folder_and_comments_in_every_file_make_nothing_stale(copy, stal
         ("bench_core/runner/scoring.py", EVERY),
         (
             "bench_core/__init__.py bench_core/cli/run.py bench_core/reporting/__init__.py bench_core/store/record.py "
-            "bench_core/runner/running.py bench_core/observations/readers/layout.py bench_core/equations/typesetting.py "
+            "bench_core/runner/running.py bench_core/observations/readers/layout.py "
+            "bench_core/equations/typesetting.py "
             "bench_core/provenance/reach.py bench_core/registry/catalogue.py pdefind/README.md pdefind/test_it.py",
             set(),
         ),

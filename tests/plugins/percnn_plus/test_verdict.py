@@ -22,7 +22,7 @@ def measured(family, noise=5, kind="additive", seed=1):
 
 
 def assert_honest(result, truth):
-    assert result.vouched, result.warnings
+    assert result.explains_data and result.decisive, result.warnings
     assert set(result.equation.flat) == set(truth.flat)
     for (field, term), value in truth.flat.items():
         assert abs(result.equation[field][term] - value) < 4 * result.std_errors[field][term] < abs(value)
