@@ -57,7 +57,8 @@ def _content(run: "Run") -> bytes:
     if run.inputs:
         names, columns = [*names, *run.inputs.names], [*columns, run.operator(run.inputs)]
     if not isinstance(points := run.operator, AtPoints):
-        return native_form(Fields(run.gridded().t, run.domain, tuple(names), np.concatenate(columns, axis=1)))
+        fields = Fields(run.gridded().t, run.domain, tuple(names), np.concatenate(columns, axis=1))
+        return native_form(fields, mark_time=True)
     content, header = io.BytesIO(), ",".join(["t", *run.domain.axes, *names])
     np.savetxt(content, np.column_stack([points.t, points.places, *columns]), "%.10g", ",", header=header, comments="")
     return content.getvalue()

@@ -47,9 +47,14 @@ def check_replaceable(folder: Path, source: Path | None = None) -> None:
             raise InputError(f"{folder / taken[0]} would be overwritten; choose another folder ({error})") from error
 
 
-def native_form(fields: Fields) -> bytes:
-    """The content of an `.npz` with `t`, a coordinate for each axis, and one array for each field."""
+def native_form(fields: Fields, mark_time: bool = False) -> bytes:
+    """The content of an `.npz` with `t`, a coordinate for each axis, and one array for each field.
+
+    With `mark_time`, `t` is a meshgrid where its length would not tell a reader which axis it is.
+    """
     arrays = {"t": fields.t, **dict(zip(fields.grid.axes, fields.grid.coordinates, strict=True))}
+    if mark_time and len(fields.t) in fields.grid.shape:
+        arrays["t"] = np.multiply.outer(fields.t, np.ones(fields.grid.shape))
     for name in arrays.keys() & set(fields.names):
         raise InputError(f"the field {name} has the name of a coordinate, so it cannot be stored; rename it")
     content = io.BytesIO()

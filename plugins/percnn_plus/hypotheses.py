@@ -56,7 +56,8 @@ class Hypothesis:
 
     @cached_property
     def weak(self) -> WeakSystem:
-        return WeakSystem.of(self.data, self.space.library + self.space.reserve, self.context.rng())
+        unknowns = self.space.library + self.space.reserve
+        return WeakSystem.of(self.data, unknowns, self.context.rng(), self.context.threads)
 
     @cached_property
     def weak_shares(self) -> dict[str, float]:

@@ -43,7 +43,8 @@ class Imitations:
             frames = slice(None, None, 1 if fit.model.data.second_order else max(1, len(own.t) // _FRAMES))
             runs.append(Fields(own.t[frames], own.grid, own.names, own.values[frames].astype(float)))
         self._fit, self._known = fit, known
-        self._system = WeakSystem.of(fit.model.data, closed([*fit.terms, *unknowns]), np.random.default_rng(0), runs)
+        every, rng = closed([*fit.terms, *unknowns]), np.random.default_rng(0)
+        self._system = WeakSystem.of(fit.model.data, every, rng, fit.model.threads, runs)
 
     def size(self, owner: str) -> int:
         """How many unknowns the fit has in a field's rate."""

@@ -1,5 +1,8 @@
 """The parts of `percnn-plus` and their settings."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
@@ -35,7 +38,7 @@ class NudgedRollout(Reconstructor):
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
         from percnn_plus import stages
 
-        with threadpool_limits(1):  # The cores are spent on whole rollouts, and idle BLAS threads would spin.
+        with _on_cores(context):
             return stages.reconstruct(problem, context, self.effort)
 
 
@@ -52,5 +55,14 @@ class RolloutSearch(Discoverer):
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:
         from percnn_plus import stages
 
-        with threadpool_limits(1):
+        with _on_cores(context):
             return stages.discover(problem, reconstruction, context, self.effort)
+
+
+@contextmanager
+def _on_cores(context: Context) -> Iterator[None]:
+    """The cores are spent on whole rollouts and on transforms. Idle BLAS threads would spin."""
+    from scipy import fft
+
+    with threadpool_limits(1), fft.set_workers(context.threads):
+        yield

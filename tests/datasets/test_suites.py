@@ -132,6 +132,17 @@ def test_sample_writes_what_a_method_is_given(command, tmp_path, name):
     assert status == 2 and "replaces nothing" in errors
 
 
+def test_a_sample_with_as_many_frames_as_sensors_is_read_without_options(command, tmp_path):
+    (definition := tmp_path / "square.toml").write_text(
+        'equation = { u = "-u_x" }\ninitial = { u = "S1" }\ndomain = { lower = [0], upper = [10], points = [32] }\n'
+        'time = { solver = "adaptive", step = 0.1, recorded = 32 }\n'
+    )
+    assert command("sample", definition, "--out", tmp_path / "data")[0] == 0
+    given = make_problem(REGISTRY.dataset(str(definition))).measurements.values
+    assert given.shape == (32, 1, 32)
+    np.testing.assert_array_equal(read_file(tmp_path / "data.npz").measurements.values, given)
+
+
 @pytest.fixture
 def file_dataset(tmp_path, arrays, monkeypatch):
     """Writes a dataset that is one file, and returns its path."""

@@ -124,7 +124,8 @@ def test_an_equation_outside_the_library_is_not_explained(spectral, noisy, noise
     assert "does not explain" in found.warnings[0]
 
 
-def test_threads_do_not_change_the_result(burgers_1d, noisy):
+def test_threads_do_not_change_the_result(burgers_1d, noisy, monkeypatch):
+    monkeypatch.setattr("percnn_plus.weak_system._WORTH_SHARING", 0)
     fields = noisy(burgers_1d[0], 10)
     assert discover(fields, threads=2).equation == discover(fields).equation
 
