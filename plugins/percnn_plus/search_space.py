@@ -39,7 +39,7 @@ class SearchSpace:
         unknowns = [self._unknown(owner, term, centred=True) for owner, term in ordered]
         self.library = in_order(unknown for unknown in unknowns if unknown.kind == "library")
         self.known = closed(self._unknown(f, term, centred=True) for f, own in problem.known.items() for term in own)
-        tied = list(self._divergences(problem.measurements.grid.axes)) if problem.reserve else []
+        tied = self._divergences(problem.measurements.grid.axes)
         self.reserve = in_order([*(unknown for unknown in unknowns if unknown.kind == "reserve"), *tied])
 
     def from_given_zero(self) -> list[Unknown]:
