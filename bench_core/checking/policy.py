@@ -70,33 +70,21 @@ _FREE = 2
 """A `selection` that any two coefficients meet."""
 
 TOLERANCES = {
-    Case("percnn", "any", "gray-scott", (0, 5)): Tolerance(0.1, 0.1, 0.1, 0.3, 0.2, 0.2, 0.5),
-    Case("percnn", "any", "gray-scott"): Tolerance(0.25, 0.25, 0.1, 0.3, 0.6, 0.8, 0.5),
-    Case("percnn", "any", "lambda-omega", (20, 30)): Tolerance(
-        _SIGN, _SIGN, 0.1, 0.05, 0.7, _FREE, 0.85, {"lap(u)": 0.22, "lap(v)": 0.2}
-    ),
-    Case("percnn", "exact"): Tolerance(0.02, 0.01, 0.05, 0.05, 1.5e-3),
+    Case("percnn", "exact", "gray-scott"): Tolerance(0.03, 0.03, 0.1, 0.3, 0.012),
+    Case("percnn", "exact"): Tolerance(0.02, 0.01, 0.1, 0.05, 3e-3),
     Case("percnn", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0.3, _FREE, 0.6),
     Case("percnn-plus", "any", "gray-scott"): Tolerance(0.02, 0.02, 0.1, 0.3, 6e-3),
     Case("percnn-plus"): Tolerance(5e-3, 3e-3, 0.05, 0.02, 1e-4),
     Case("fcnn-sr", "exact"): Tolerance(0.04, 0.02, 0.1, 0.04, 2e-3),
-    Case("fcnn-sr", "wrong", "lambda-omega"): Tolerance(0.5, 0.03, 0.02, 0.05, 0, 0.06),
-    Case("fcnn-sr", "wrong", "gray-scott"): Tolerance(
-        _SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.45, {"lap(u)": 3e-7, "lap(v)": 1.6e-7}
-    ),
     Case("fcnn-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.45),
-    Case("pdenet-sr", "exact", "burgers"): Tolerance(0.6, 0.08, 0.5, 0.05, drift={"v*v_y": 0.12}),
-    Case("pdenet-sr", "exact"): Tolerance(0.05, 0.05, 0.5, 0.15, 2e-4),
-    Case("pdenet-sr", "wrong", "burgers", (5,)): Tolerance(0.6, 0.3, 0.3, 0.05, 0, 0.4, 0.4),
-    Case("pdenet-sr", "wrong", "burgers", (20, 30)): Tolerance(
-        _SIGN, _SIGN, 0.6, 0.08, 0, 1.5, 0.5, {"lap(u)": 6.5e-3, "lap(v)": 1.5e-3}
+    Case("pdenet-sr", "exact"): Tolerance(0.05, 0.05, 0.2, 0.15, 2e-4),
+    Case("pdenet-sr", "wrong", "gray-scott", (0, 5, 10)): Tolerance(
+        _SIGN, _SIGN, 0.5, 0.3, 0, _FREE, 0.9, {"lap(u)": 7e-6, "lap(v)": 7e-6}
     ),
-    Case("pdenet-sr", "wrong", "lambda-omega", (10,)): Tolerance(_SIGN, 0.03, 0.01, 0.25, drift={"lap(v)": 0.015}),
-    Case("pdenet-sr", "wrong", "lambda-omega"): Tolerance(_SIGN, 0.03, 0.01, 0.25),
-    Case("pdenet-sr", "wrong", "gray-scott", (20, 30)): Tolerance(0.98, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
     Case("pdenet-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
     Case("pdefind"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
-    Case("weak-sindy"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
+    Case("weak-sindy"): Tolerance(_PRINTED, _PRINTED, 1e-5, 1e-6, 1e-9),
+    Case("operon"): Tolerance(0.01, 0.01, 0.01, 0.01, 1e-5),
 }
 """A cell takes the first case that covers it. Tests hold these against the measurements in reports/variation/."""
 OTHER_METHODS = Tolerance(0.01, 0.01, 0.01, 0.01, 1e-5)

@@ -18,7 +18,7 @@ _LEGEND = (
 
 def leaderboard(records: Sequence[Record]) -> str:
     body = []
-    for group in sorted(rank(records), key=lambda group: group.suite == "public"):
+    for group in sorted(rank(records), key=lambda group: (group.suite == "public", group.suite)):
         for standing in group.standings:
             first = standing is group.standings[0]
             body.append([_title(group) * first, escape(ranking_text.name(standing)), *_figures(standing)])

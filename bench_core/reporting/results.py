@@ -98,14 +98,15 @@ def _free_name(metric: str, frame: pd.DataFrame) -> str:
 
 def record_fields(row: Mapping[Any, Any]) -> dict[str, Any]:
     """The fields of a record that a row of `read_results` holds."""
-    given = {name: row[name] for name in (*COLUMNS, *_FURTHER_SCORES) if row[name] == row[name]}  # NaN is empty.
+    known = (*COLUMNS, *_FURTHER_SCORES)
+    given = {name: value for name, value in row.items() if name in known and value == value}  # NaN is empty.
     text = str(given.pop("equation", ""))
     equation = Equation.from_text(text, inputs=inputs_named(text))
     return given | {
         "coefficients": equation.to_dict(),
         "time_order": equation.time_order,
         "message": str(given.get("message", "")),
-        "vouched": {text: verdict for verdict, text in _VERDICTS.items()}.get(row["vouched"]),
+        "vouched": {text: verdict for verdict, text in _VERDICTS.items()}.get(row.get("vouched", "")),
     }
 
 

@@ -1,4 +1,4 @@
-"""`discover`, with no option, on other groups' files. With `-s` each case prints its row of docs/results.md."""
+"""`discover`, with no option, on other groups' files. With `-s` each case prints its row."""
 
 import json
 import os

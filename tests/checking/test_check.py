@@ -121,7 +121,7 @@ def test_by_default_every_shipped_file_is_read(command, measured, tmp_path, monk
         ([], {"rel_l2": "small"}, "cannot read"),
         ([], {"rel_l2": "inf"}, "row 1: rel_l2"),
         ([], {"budget": "huge"}, "row 1: budget"),
-        ([], {"equation": "u_t = 2*w"}, "row 1: unknown name 'w'"),
+        ([], {"equation": "u_t = 2*w(u)"}, "row 1: cannot use 'w(u)'"),
     ],
 )
 def test_unusable_input_gets_one_line(run_check, words, altered, cause):

@@ -2,12 +2,17 @@
 
 import re
 
-from bench_core.reporting import headline_table
+from bench_core.reporting import headline_table, leaderboard_table
 
 
 def test_the_headline_table_is_the_references(checkout):
     expected = headline_table(checkout / "reports" / "reference" / "results.csv")
     assert expected.strip() in (checkout / "README.md").read_text("utf-8")
+
+
+def test_the_leaderboard_is_the_references(checkout):
+    paths = (checkout / "reports" / "reference" / suite / "results.csv" for suite in ("", "wide", "public"))
+    assert leaderboard_table(*paths).strip() in (checkout / "README.md").read_text("utf-8")
 
 
 def test_every_link_leads_to_a_file(checkout):
