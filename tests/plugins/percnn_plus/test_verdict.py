@@ -9,6 +9,8 @@ from bench_core import Context, Fields, Grid, Registry, Term, discover, make_pro
 from bench_core.runner.cell import method_seed
 from bench_core.studies.trust_systems import trials
 from percnn_plus.cropping import active_part, cropped, uncropped
+from percnn_plus.preparation import prepare
+from percnn_plus.search_space import SearchSpace
 
 FAMILIES = {trial.family: trial.dataset for trial in trials(0)}
 
@@ -129,3 +131,12 @@ def test_error_bars_hold_where_the_curvature_alone_is_too_sure(name, noise):
     dataset = registry.dataset(name).at_seed(0)
     method = registry.method("percnn-plus").configured("standard", {})
     assert_honest(method.run(make_problem(dataset, noise), Context(method_seed(0))).discovery, dataset.truth)
+
+
+def test_a_divergence_is_offered_where_the_library_itself_holds_its_terms():
+    problem = make_problem(Registry.load().dataset("wide-porous-fisher").at_seed(0))
+    problem = replace(
+        problem, library=problem.library.including(problem.library.derivative_products().terms), reserve=None
+    )
+    space = SearchSpace(problem, prepare(problem)[0], {"u": 1}, frozenset())
+    assert "u*u_xx + u_x^2" in {unknown.name for unknown in space.reserve}
