@@ -76,6 +76,7 @@ TOLERANCES = {
     Case("percnn-plus", "any", "gray-scott"): Tolerance(0.02, 0.02, 0.1, 0.3, 6e-3),
     Case("percnn-plus"): Tolerance(5e-3, 3e-3, 0.05, 0.02, 1e-4),
     Case("fcnn-sr", "exact"): Tolerance(0.04, 0.02, 0.1, 0.04, 2e-3),
+    Case("fcnn-sr", "wrong", "lambda-omega"): Tolerance(0.5, 0.03, 0.02, 0.05, 0, 0.06),
     Case("fcnn-sr", "wrong", "gray-scott", (30,)): Tolerance(_SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.6, {"lap(u)": 4e-7}),
     Case("fcnn-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.6, 0.2, 0, _FREE, 0.45),
     Case("pdenet-sr", "exact"): Tolerance(0.05, 0.05, 0.2, 0.15, 2e-4),
@@ -83,6 +84,7 @@ TOLERANCES = {
         _SIGN, _SIGN, 0.5, 0.4, 0, _FREE, 0.9, {"lap(u)": 8e-6, "lap(v)": 8e-6}
     ),
     Case("pdenet-sr", "wrong", "lambda-omega", (30,)): Tolerance(_SIGN, 0.1, 0.01, 0.05, drift={"lap(v)": 1e-3}),
+    Case("pdenet-sr", "wrong", "lambda-omega"): Tolerance(_SIGN, 0.1, 0.01, 0.05),
     Case("pdenet-sr", "wrong"): Tolerance(_SIGN, _SIGN, 0.5, 0.3, 0, _FREE, 0.9),
     Case("pdefind"): Tolerance(_PRINTED, _PRINTED, 1e-6, 1e-6, 1e-9),
     Case("weak-sindy"): Tolerance(_PRINTED, _PRINTED, 1e-5, 1e-6, 1e-9),
