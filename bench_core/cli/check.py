@@ -12,7 +12,7 @@ from typer import Option
 from bench_core.cli import options
 from bench_core.errors import InputError
 from bench_core.files import write_atomically
-from bench_core.registry.catalogue import Registry, canonical
+from bench_core.registry.catalogue import Registry, canonical, with_data
 from bench_core.reporting.refresh import refresh_reports
 from bench_core.runner import Cell, run_cells
 from bench_core.store import Store
@@ -59,7 +59,7 @@ def check(
             rows = narrowed(rows, "noise", options.parse_noise(noise))
         rows = quick_slice(rows) if quick else rows
         systems = {
-            name: given.get(name) or options.with_data(registry.dataset(name), options.parse_data(data))
+            name: given.get(name) or with_data(registry.dataset(name), options.parse_data(data))
             for name in dict.fromkeys(r.dataset for r in rows)
         }
         cells = [Cell(registry.method(r.method), systems[r.dataset], r.noise, r.seed, r.budget) for r in rows]

@@ -13,7 +13,7 @@ from typer import Option
 from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.datasets.noise_kinds import NoiseKind
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry, canonical, find_name, split_noise_kind
+from bench_core.registry.catalogue import Registry, canonical, find_name, split_noise_kind, with_data
 from bench_core.spec.method import Method
 from bench_core.spec.problem import Budget
 
@@ -58,10 +58,6 @@ def parse_datasets(
             dataset = with_data(registry.dataset(f"{name}@{canonical(kind)}" if kind else name), data)
             found[name + f"@{dataset.noise_kind}" * bool(split_noise_kind(dataset.name)[1])] = dataset
     return found
-
-
-def with_data(dataset: Dataset | FileDataset, folder: Path | None) -> Dataset | FileDataset:
-    return dataset.model_copy(update={"folder": folder}) if folder and isinstance(dataset, FileDataset) else dataset
 
 
 def parse_data(folder: Path | None) -> Path | None:

@@ -21,7 +21,7 @@ def sample(
     noise: Annotated[float, Option(metavar="LEVEL", help="In percent.")] = 0,
     noise_kind: Annotated[str | None, Option(metavar="KIND", help="As for `run`.")] = None,
     seed: Annotated[int, Option(metavar="N", help="As for `run`.")] = 0,
-    data: Annotated[Path | None, Option(metavar="DIR", help="As for `run`.")] = None,
+    data: options.Data = None,
 ) -> None:
     """Write what a dataset's sensors measure, for `discover` or for another tool."""
     from bench_core.datasets.generation import make_problem

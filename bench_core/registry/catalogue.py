@@ -53,6 +53,11 @@ def split_noise_kind(name: str) -> tuple[str, str | None]:
     return (plain, kind) if plain and kind in get_args(NoiseKind) else (name, None)
 
 
+def with_data(dataset: Dataset | FileDataset, folder: Path | None) -> Dataset | FileDataset:
+    """A dataset that is a file takes it from `folder`, if one is given."""
+    return dataset.model_copy(update={"folder": folder}) if folder and isinstance(dataset, FileDataset) else dataset
+
+
 @cache
 def suite_of(dataset: str) -> str:
     """`wide` or `public` for one of their datasets, under any kind of noise. Empty for any other."""

@@ -13,11 +13,11 @@ from bench_core.equations.parsing import inputs_named
 from bench_core.equations.terms import Term
 from bench_core.errors import InputError
 from bench_core.metrics import worst_term
+from bench_core.registry.catalogue import BUILT_IN_METHODS
 from bench_core.reporting.published import TRUE_TERMS
 from bench_core.reporting.wording import one_line
 from bench_core.store.record import Coefficients, Key, Record
 
-METHODS = ("percnn", "percnn-plus", "fcnn-sr", "pdenet-sr", "pdefind", "weak-sindy", "operon")
 SCORES = ("rel_l2", "precision", "recall", "field_error", "seconds", "peak_mb")
 COLUMNS = ("method", "dataset", "noise", "seed", "budget", "status", *SCORES, "equation", "message")
 """Those that every results.csv has."""
@@ -29,7 +29,7 @@ _MAX_REASON = 200
 
 
 def method_order(name: str) -> tuple[int, str]:
-    return METHODS.index(name) if name in METHODS else len(METHODS), name
+    return BUILT_IN_METHODS.index(name) if name in BUILT_IN_METHODS else len(BUILT_IN_METHODS), name
 
 
 def dataset_order(name: str) -> tuple[int, str]:

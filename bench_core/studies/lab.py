@@ -9,7 +9,7 @@ import numpy as np
 
 from bench_core.datasets.definition import Dataset, FileDataset
 from bench_core.errors import InputError
-from bench_core.registry.catalogue import Registry
+from bench_core.registry.catalogue import Registry, with_data
 from bench_core.runner import Cell, run_cells
 from bench_core.spec.problem import Budget
 from bench_core.store import Record, Store
@@ -49,9 +49,7 @@ class Lab:
         **settings: Any,
     ) -> Cell:
         """A cell with settings needs a label, or it would take the ordinary cell's place in the store."""
-        data = self.registry.dataset(dataset) if isinstance(dataset, str) else dataset
-        if self.data and isinstance(data, FileDataset):
-            data = data.model_copy(update={"folder": self.data})
+        data = with_data(self.registry.dataset(dataset) if isinstance(dataset, str) else dataset, self.data)
         source = self.registry.installed_name(dataset) or "" if isinstance(dataset, str) else ""
         return Cell(self.registry.method(method), data, noise, 0, self.budget, settings, label, self.command, source)
 
