@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from bench_core.runner import machine
+from bench_core.runner.forking import Templates
 from bench_core.runner.isolation import run_isolated
 from bench_core.runner.job import Job, Result
 
@@ -34,13 +35,17 @@ class Local:
         self._log = log
         self._pool = ThreadPoolExecutor(self._slots)
         self._closed = threading.Event()
+        self._templates = Templates()
 
     def slots(self) -> int:
         return self._slots
 
     def submit(self, job: Job) -> Future[Result]:
-        return self._pool.submit(run_isolated, job, lambda line: self._log(job, line), self._closed.is_set)
+        return self._pool.submit(
+            run_isolated, job, lambda line: self._log(job, line), self._closed.is_set, self._templates
+        )
 
     def close(self) -> None:
         self._closed.set()
         self._pool.shutdown(cancel_futures=True)
+        self._templates.close()

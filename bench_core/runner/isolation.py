@@ -14,6 +14,7 @@ import psutil
 
 from bench_core.processes import cause_of_death, child_environment
 from bench_core.runner import machine
+from bench_core.runner.forking import Forked, Templates
 from bench_core.runner.job import Job, Result, failure
 
 _THREAD_VARIABLES = (
@@ -28,15 +29,20 @@ _THREAD_VARIABLES = (
 )
 _POLL_SECONDS = 0.05
 _KEPT_OUTPUT = 4000
+_PYTHON = (sys.executable, "-P", "-u", "-X", "faulthandler")
+
+Process = subprocess.Popen[bytes] | Forked
 
 
-def run_isolated(job: Job, log: Callable[[str], None], cancelled: Callable[[], bool]) -> Result:
+def run_isolated(
+    job: Job, log: Callable[[str], None], cancelled: Callable[[], bool], templates: Templates | None = None
+) -> Result:
     """However the process ends, this returns a record, and nothing that the cell started is left running."""
     if job.restart:
         shutil.rmtree(job.checkpoints, ignore_errors=True)
     start = time.monotonic()
     try:
-        with _worker(job.threads) as (process, connection):
+        with _worker(job, templates, cancelled) as (process, connection):
             watch = _Watch(job, process, connection, log)
             record, pictures = watch.until_done(cancelled)
     except OSError as error:
@@ -52,33 +58,20 @@ def run_isolated(job: Job, log: Callable[[str], None], cancelled: Callable[[], b
 
 
 @contextmanager
-def _worker(threads: int) -> Iterator[tuple[subprocess.Popen[bytes], Connection]]:
+def _worker(
+    job: Job, templates: Templates | None, cancelled: Callable[[], bool]
+) -> Iterator[tuple[Process, Connection]]:
     """Start the worker in a new process group, beside a guard that kills the group once its input closes.
 
     The input closes when this block ends, and also when this process dies, even by `kill -9`. A thread in the
     worker could not do the guard's job while a plugin hangs in compiled code.
     """
-    environment = {
-        **child_environment(),
-        **dict.fromkeys(_THREAD_VARIABLES, str(threads)),
-        "TF_NUM_INTEROP_THREADS": "1",
-        "PYTHONHASHSEED": "0",
-    }
-    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask sets it for its workers; it slows array code.
     ours, theirs = Pipe()
     with (
         ours,
         theirs,
         subprocess.Popen(["/bin/sh", "-c", "read _; kill -9 0"], stdin=subprocess.PIPE, process_group=0) as guard,
-        subprocess.Popen(
-            [sys.executable, "-P", "-u", "-X", "faulthandler", "-m", "bench_core.runner.worker", str(theirs.fileno())],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=environment,
-            pass_fds=[theirs.fileno()],
-            process_group=guard.pid,
-        ) as process,
+        _started(job, theirs.fileno(), guard.pid, templates, cancelled) as process,
     ):
         theirs.close()
         try:
@@ -91,6 +84,30 @@ def _worker(threads: int) -> Iterator[tuple[subprocess.Popen[bytes], Connection]
                 os.killpg(guard.pid, signal.SIGKILL)
 
 
+def _started(
+    job: Job, connection: int, group: int, templates: Templates | None, cancelled: Callable[[], bool]
+) -> Process:
+    environment = {
+        **child_environment(),
+        **dict.fromkeys(_THREAD_VARIABLES, str(job.threads)),
+        "TF_NUM_INTEROP_THREADS": "1",
+        "PYTHONHASHSEED": "0",
+    }
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask sets it for its workers; it slows array code.
+    forked = None
+    if templates and job.preloaded_modules and job.threads == 1:  # With more, libraries start threads on import.
+        forked = templates.fork(job.preloaded_modules, _PYTHON, environment, connection, group, cancelled)
+    return forked or subprocess.Popen(
+        [*_PYTHON, "-m", "bench_core.runner.worker", str(connection)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=environment,
+        pass_fds=[connection],
+        process_group=group,
+    )
+
+
 def _family(pid: int) -> list[psutil.Process]:
     with suppress(psutil.Error):
         process = psutil.Process(pid)
@@ -101,9 +118,7 @@ def _family(pid: int) -> list[psutil.Process]:
 class _Watch:
     """Follows a running worker: its messages, its output, its memory and the clock."""
 
-    def __init__(
-        self, job: Job, process: subprocess.Popen[bytes], connection: Connection, log: Callable[[str], None]
-    ) -> None:
+    def __init__(self, job: Job, process: Process, connection: Connection, log: Callable[[str], None]) -> None:
         assert process.stdout is not None
         self.job, self.process, self.connection, self.log = job, process, connection, log
         self.open: list[Connection | int] = [process.stdout.fileno(), connection]
@@ -118,16 +133,16 @@ class _Watch:
         with suppress(ConnectionError):  # The worker died on starting; its exit status follows.
             self.connection.send(job)
         while not cancelled():
-            ended = self.process.poll() is not None
-            heard = self._listen(0 if ended else _POLL_SECONDS)
+            status = self.process.poll()
+            heard = self._listen(_POLL_SECONDS if status is None else 0)
             self._measure_memory()
             if job.memory_limit and self.peak_mb > job.memory_limit:
                 return failure(job.record, f"exceeded the memory limit of {job.memory_limit:g} MB")
             if self.result:
                 self._listen(0)
                 return self.result
-            if ended and not heard:
-                return failure(job.record, cause_of_death(self.process.returncode))
+            if status is not None and not heard:
+                return failure(job.record, cause_of_death(status))
             if job.timeout and time.monotonic() - start > job.timeout:
                 return failure(job.record, f"exceeded the time limit of {job.timeout:g} s", "timeout")
         return failure(job.record, "cancelled")

@@ -25,6 +25,8 @@ class Job:
     """Whether to discard the checkpoints of earlier attempts."""
     verbose: bool = False
     remote: bool = False
+    preloaded_modules: tuple[str, ...] = ()
+    """Those of the method's parts."""
 
 
 class Result(NamedTuple):

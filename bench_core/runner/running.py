@@ -63,6 +63,7 @@ def run_cells(
             memory_limit=memory_limit,
             restart=force,
             verbose=verbose,
+            preloaded_modules=tuple(dict.fromkeys(m for p in cell.method.parts.values() for m in p.preloaded_modules)),
         )
 
     stored = {record.key: record for record in store.records()}

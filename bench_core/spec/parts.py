@@ -22,6 +22,9 @@ class Part(BaseModel):
     """Settings that differ from the defaults at `quick` or `paper`."""
     requires: ClassVar[tuple[str, ...]] = ()
     """The modules that the part imports when it runs."""
+    preloaded_modules: ClassVar[tuple[str, ...]] = ()
+    """Slow imports that the runner may make once, in a process that it then forks for each cell. A subclass must name
+    them again, since it may need to set something up before they load."""
     handles_gaps: ClassVar[bool] = False
     """Whether the part accepts measurements that hold NaN."""
 
@@ -37,6 +40,8 @@ class Part(BaseModel):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        if "preloaded_modules" not in vars(cls):
+            cls.preloaded_modules = ()
         if "capabilities" not in vars(cls) and isinstance(getattr(cls, "capabilities", None), Capabilities):
             cls.capabilities = Capabilities()
 

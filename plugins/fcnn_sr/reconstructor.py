@@ -20,6 +20,7 @@ class Fcnn(Settings):
     """
 
     requires = ("tensorflow",)
+    preloaded_modules = ("fcnn_sr.training",)
     handles_gaps = True
     capabilities = replace(POINTWISE, any_boundary=False, masks=True, scattered_points=True)
 

@@ -51,6 +51,7 @@ class GeneticProgramming(Discoverer):
     kappa: float | None = Field(None, ge=0, description="The price of a term; by Pareto analysis if not given")
 
     requires = ("pyoperon",)
+    preloaded_modules = ("operon_sr.evolution",)
     handles_gaps = True
     capabilities = replace(POINTWISE, masks=True, scattered_points=True)
 

@@ -60,6 +60,7 @@ class LocalPolynomials(Reconstructor):
     degree: int = Field(5, ge=2, description="The degree of a Chebyshev fit")
 
     requires = ("scipy",)
+    preloaded_modules = ("scipy.sparse",)
     capabilities = POINTWISE
 
     @field_validator("window")

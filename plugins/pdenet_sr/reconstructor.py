@@ -13,6 +13,7 @@ class DeltaTNetwork(Settings):
     """
 
     requires = ("torch", "numba")
+    preloaded_modules = ("pdenet_sr.training",)
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
         from pdenet_sr.training import reconstruct

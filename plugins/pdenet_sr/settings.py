@@ -17,6 +17,7 @@ class Settings(Reconstructor):
     }
 
     order: int = Field(2, ge=1, le=4, description="The highest order of the block's derivatives")
+    survey: bool = Field(True, description="Where no step is stated, whether the data set it, and may raise the order")
     nodes: int = Field(12, ge=1, le=16, description="Values of each coefficient along an axis; 1 makes it constant")
     fine_grid: bool = Field(False, description="Whether the network runs on the fine grid, and not on the sensors'")
     learn_filters: bool = Field(True, description="Whether the filters' free moments are trained in the last stage")

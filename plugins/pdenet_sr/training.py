@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 from bench_core import Context, Problem, Reconstruction, Skip
+from bench_core.rollout import EULER
 from pdenet_sr.curvature import Curvature, Solver
 from pdenet_sr.network import PdeNet
 from pdenet_sr.settings import Settings
 from pdenet_sr.start import start_constant
-from percnn_torch.network import Task, generator_metric, minimise, pretrain
+from percnn_torch.network import Task, generator_metric, minimise, pretrain, survey
 
 Learner = Literal["coefficients", "generator", "filters"]
 _STAGES: tuple[tuple[Learner, float, float], ...] = (
@@ -59,7 +60,11 @@ def reconstruct(problem: Problem, context: Context, settings: Settings) -> Recon
         raise Skip("every measurement is zero")
     # A linear block mimics products with ripples between the sensors, which no loss sees and which spoil derivatives.
     task = Task(problem if settings.fine_grid else replace(problem, refine=1), context.threads, denoised=True)
-    network = PdeNet(task, settings.order, settings.nodes, settings.highway)
+    order = settings.order
+    if settings.survey and not problem.substeps:
+        found = survey(problem, task, context.rng(4), EULER)
+        task, order = found.task, found.order if found.order > 2 else order
+    network = PdeNet(task, order, settings.nodes, settings.highway)
     pretrain(network.generator, task.interpolated, settings.pretraining)
     start_constant(network, _first_frames(task, _START_HORIZON))
     trainer = Trainer(network, settings)

@@ -30,6 +30,7 @@ class NudgedRollout(Reconstructor):
 
     budgets = _BUDGETS
     requires = ("numba",)
+    preloaded_modules = ("percnn_plus.stages",)
     handles_gaps = True
     capabilities = _EVERYTHING
 

@@ -33,6 +33,7 @@ class NetworkSettings(Reconstructor):
         description="Held to the stencils' span, free as in the paper, or a first layer of fixed derivatives",
     )
     wide_layers: int = Field(1, ge=1, description="With held filters, the layers that may differentiate")
+    survey: bool = Field(True, description="Where no step is stated, whether the data set it, and may widen filters")
     highway: bool = Field(True, description="Whether known diffusion gets its own frozen-stencil layer")
     denoised: bool = Field(True, description="Whether the generator's frame is smoothed; the paper's is raw")
     eta: float = _ETA

@@ -3,15 +3,19 @@
 The imports are inside the calls, so that registering the method does not load torch.
 """
 
-from bench_core import Context, Discovery, Problem, Reconstruction, Stridge
+from bench_core import Capabilities, Context, Discovery, Problem, Reconstruction, Stridge
 from percnn_torch.recipe.sparse_regression import stridge
 from percnn_torch.settings import NetworkSettings, TuningSettings
+
+_POLYNOMIALS = Capabilities(terms=("products of derivatives",))
 
 
 class PiBlockNetwork(NetworkSettings):
     """Stage one: trains the recurrent network on the measurements, and rolls it out on the fine grid."""
 
     requires = ("torch", "numba")
+    preloaded_modules = ("percnn_torch.recipe.fine_tuning", "torch.fx.experimental.symbolic_shapes")
+    capabilities = _POLYNOMIALS
 
     def reconstruct(self, problem: Problem, context: Context) -> Reconstruction:
         from percnn_torch.recipe.reconstruction import reconstruct
@@ -32,6 +36,7 @@ class FineTuning(TuningSettings):
     """Stage three: chooses on STRidge's front by held-out frames, and fits that equation to all measurements."""
 
     requires = ("torch", "numba")
+    capabilities = _POLYNOMIALS
 
     def refine(
         self, problem: Problem, reconstruction: Reconstruction, discovery: Discovery, context: Context

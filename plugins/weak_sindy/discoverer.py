@@ -44,6 +44,7 @@ class WeakSindy(Discoverer):
     threshold: float | None = Field(None, ge=0, description="The ensemble's, on unit columns; it selects that search")
 
     requires = ("pysindy",)
+    preloaded_modules = ("pysindy", "scipy.stats")
     capabilities = POINTWISE
 
     def discover(self, problem: Problem, reconstruction: Reconstruction, context: Context) -> Discovery:

@@ -4,6 +4,7 @@ from percnn_torch.network.generator import InitialStateGenerator, generator_metr
 from percnn_torch.network.layers import convolve
 from percnn_torch.network.pi_block import PiBlock
 from percnn_torch.network.recurrent import Highway, PeRCNN
+from percnn_torch.network.survey import survey
 from percnn_torch.network.task import Task, running
 from percnn_torch.network.training import minimise
 
@@ -18,4 +19,5 @@ __all__ = [
     "minimise",
     "pretrain",
     "running",
+    "survey",
 ]

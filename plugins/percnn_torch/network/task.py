@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from bench_core import Context, Fields, Problem, diffusion, estimate_noise, smoothed
-from bench_core.rollout import EULER, Rollout, Units, typical_rates
+from bench_core.rollout import EULER, Rollout, Scheme, Units, typical_rates
 
 _SUBSTEPS = 5
 """Euler steps per frame where the problem states none."""
@@ -75,6 +76,12 @@ class Task:
         self.interpolated = torch.tensor(start.resampled(start.t[:1], self.grid).values, dtype=torch.float32)
         """That frame on the fine grid, by bicubic interpolation."""
 
+    def stepped(self, scheme: Scheme, steps: int) -> "Task":
+        """The same task with so many steps in a frame. The `scheme` holds for the fused rollout alone."""
+        other = copy(self)
+        other.rollout, other._rollouts = replace(self.rollout, scheme=scheme, step=1 / steps), {}
+        return other
+
     def rollout_over(self, frames: int) -> Rollout:
         """The fused rollout over the first `frames` frames."""
         if frames not in self._rollouts:
@@ -85,12 +92,12 @@ class Task:
             )
         return self._rollouts[frames]
 
-    @cached_property
+    @property
     def times(self) -> np.ndarray:
         """The start, and the time after each Euler step."""
         return np.asarray(self.measurements.t[0] + np.r_[0, np.cumsum(self.rollout.steps.size)])
 
-    @cached_property
+    @property
     def arrivals(self) -> list[int]:
         """The number of Euler steps to each frame."""
         return [int(n) for n in np.flatnonzero(np.diff(self.rollout.steps.frame, prepend=-1))]

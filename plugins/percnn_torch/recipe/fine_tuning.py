@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from bench_core import Context, Discovery, Problem, Reconstruction
-from percnn_torch.network import InitialStateGenerator, PeRCNN, Task, pretrain, running
+from percnn_torch.network import InitialStateGenerator, PeRCNN, Task, pretrain, running, survey
 from percnn_torch.recipe.adam import train_with_adam
 from percnn_torch.recipe.curriculum import train_equation
 from percnn_torch.recipe.reconstruction import NetworkReconstruction, reduced_coefficients
@@ -32,7 +32,7 @@ def fine_tune(
             losses = train_with_adam(network, context, *recipe, hold_out=False)[0]["train"]
         else:
             losses = train_equation(network, settings.eta, settings.tuning_iterations)
-    warnings = [] if losses else ["the equation blows up under forward Euler, so it was not fine-tuned"]
+    warnings = [] if losses else ["the equation blows up at the network's time step, so it was not fine-tuned"]
     warnings += reconstruction.warnings if isinstance(reconstruction, NetworkReconstruction) else []
     if reconstruction.details.get("validation_error", 0) is None:
         warnings.append("the trained network blows up when it runs freely, so its reconstruction is unreliable")
@@ -51,6 +51,8 @@ def _initial_state(
     if isinstance(reconstruction, NetworkReconstruction):
         return reconstruction.network.task, deepcopy(reconstruction.network.generator)
     task = Task(problem, context.threads)
+    if not problem.substeps and settings.optimiser != "adam":
+        task = survey(problem, task, context.rng(4)).task
     generator = InitialStateGenerator(task)
     first = task.units.reduce(reconstruction.fields).resampled(task.measurements.t[:1], task.grid)
     pretrain(generator, torch.tensor(first.values), settings.pretraining)

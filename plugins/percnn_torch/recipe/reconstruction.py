@@ -8,7 +8,7 @@ import torch
 
 from bench_core import Context, Equation, Problem, Reconstruction
 from bench_core.rollout import Monomial
-from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain, running
+from percnn_torch.network import InitialStateGenerator, PeRCNN, PiBlock, Task, pretrain, running, survey
 from percnn_torch.recipe.adam import train_with_adam
 from percnn_torch.recipe.curriculum import train_network
 from percnn_torch.settings import PAPER_ITERATIONS, NetworkSettings
@@ -16,8 +16,8 @@ from percnn_torch.settings import PAPER_ITERATIONS, NetworkSettings
 _MARGIN_PARTS = 10
 """One in so many steps at either end is not regressed on: the generator's error decays at first, and the end is held
 out, and so extrapolated."""
-_EDGE_MARGIN = 4
-"""Two points may be given by the data, and the next two are differentiated with them."""
+_STENCIL_WIDTH = 5
+"""Of first and second derivatives at fourth order. Third and fourth ones, which five free taps can imitate, take 7."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,7 +39,8 @@ def reconstruct(problem: Problem, context: Context, settings: NetworkSettings) -
             history = {"train": train_network(network, settings.eta, settings.iterations, start)}
             details = _details(network)
         fields = network.reconstruction()
-        margin = (max(1, len(fields.t) // _MARGIN_PARTS), _EDGE_MARGIN)
+        # A stencil's reach may be given by the data, and as many points again are differentiated with those.
+        margin = (max(1, len(fields.t) // _MARGIN_PARTS), 2 * network.task.rollout.layout.radius)
         shortened = context.budget == "paper" and settings.iterations < PAPER_ITERATIONS
         warnings = (f"shortened to {settings.iterations:,} of the paper's {PAPER_ITERATIONS:,} iterations",) * shortened
         return NetworkReconstruction(fields, history, details, margin, network=network, warnings=warnings)
@@ -54,13 +55,17 @@ def _starting_network(
         task = previous.reconstruction.network.task
         network = deepcopy(previous.reconstruction.network, {id(task): task})
         return network, reduced_coefficients(task, previous.discovery.equation)
-    task = Task(problem, context.threads, settings.denoised)
+    task, start, width = Task(problem, context.threads, settings.denoised), None, settings.kernel_size
+    if settings.survey and not problem.substeps and settings.optimiser != "adam" and width >= _STENCIL_WIDTH:
+        task, start, order = survey(problem, task, context.rng(4))
+        width = max(width, _STENCIL_WIDTH + 2 * (order > 2))
+        context.log(f"derivatives up to order {max(order, 2)}, {round(1 / task.rollout.step)} steps in a frame")
+    products = any(term.others for term in problem.library.all_terms)
     generator = InitialStateGenerator(task)
     pretrain(generator, task.interpolated, settings.pretraining)
-    block = PiBlock(
-        task, settings.kernel_size, settings.layers, settings.channels, settings.filters, settings.wide_layers
-    )
-    return PeRCNN(task, generator, block, settings.highway), None
+    wide = max(settings.wide_layers, 1 + products)
+    block = PiBlock(task, width, settings.layers, settings.channels, settings.filters, wide)
+    return PeRCNN(task, generator, block, settings.highway), start
 
 
 @torch.no_grad()
