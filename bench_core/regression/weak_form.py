@@ -22,6 +22,7 @@ from bench_core.errors import InputError
 from bench_core.observations.gaps import fill_gaps
 from bench_core.observations.noise import estimate_noise
 from bench_core.regression.bumps import SPACE_POWER, TIME_POWER, half_width, signal_band, space_matrices, time_matrices
+from bench_core.threads import each
 
 _ACCURACY = 8
 """Of the differences in terms that cannot be integrated by parts. They act on a low-pass copy, so noise is no limit."""
@@ -29,6 +30,8 @@ _WIDEST_IN_TIME, _WIDEST_IN_SPACE = 4, 6
 """A bump's half-width is at most the axis over this, so that several independent ones fit."""
 _GUESSED_FACTOR, _GUESSED_SHARE = 1.5, 0.01
 """A row is left out if its share of filled gaps exceeds the median row's by this factor and this much more."""
+_WORTH_SHARING = 100_000
+"""Values, below which the time goes to the interpreter and threads gain nothing."""
 _ROLL_OFF = 0.5
 """The low-pass gain falls to 1/e at this share of the cutoff beyond it. A sharp edge would ring."""
 
@@ -53,14 +56,16 @@ def weak_form(
     *,
     inputs: Fields | None = None,
     time_order: Mapping[str, int] | None = None,
+    threads: int = 1,
 ) -> WeakForm:
     """Weighted local means of the terms and the time derivatives. If there are more than `rows`, `rng` picks some.
 
     A `width` below 1 narrows the test functions in space: more noise passes, but similar terms are told apart better.
-    For a field whose `time_order` is 2, the rate is the second derivative.
+    For a field whose `time_order` is 2, the rate is the second derivative. `threads` share the terms, and do not
+    change the result.
     """
     windows = Windows(measurements, terms, rng, rows, width, inputs=inputs, time_order=time_order)
-    return windows.integrate(windows.values, windows.noise)
+    return windows.integrate(windows.values, windows.noise, threads)
 
 
 class Windows:
@@ -128,7 +133,7 @@ class Windows:
         holed = np.where(self._gaps, np.nan, values)
         return np.stack([fill_gaps(holed[:, index]) for index in range(len(self.names))], axis=1)
 
-    def integrate(self, values: np.ndarray, noise: np.ndarray) -> WeakForm:
+    def integrate(self, values: np.ndarray, noise: np.ndarray, threads: int = 1) -> WeakForm:
         """The weak form of `values`, shaped like `self.values`, free of the bias that white `noise` gives products.
 
         That holds for one derivative times a monomial or a given function. Any other term is evaluated on a low-pass
@@ -198,8 +203,16 @@ class Windows:
         pairs = zip(self.names, self._orders, strict=True)
         rates = np.stack([self._mean(power(name, 1), (order, *[0] * grid.ndim)) for name, order in pairs], axis=1)
         columns = np.empty((len(rates), len(self.terms)))
-        for index, term in enumerate(self.terms):
-            columns[:, index] = column(term)
+        handling = np.geterr()
+
+        def fill(indices: np.ndarray) -> None:
+            with np.errstate(**handling):  # A new thread would have the defaults.
+                for index in indices:
+                    columns[:, index] = column(self.terms[index])
+
+        # Terms with the same derivatives stay together, so that no two threads compute one.
+        order = np.argsort([str(term.derivatives) for term in self.terms], kind="stable")
+        each(fill, np.array_split(order, threads if values.size >= _WORTH_SHARING else 1), threads)
         return WeakForm(columns, rates)
 
     def _mean(self, values: np.ndarray, orders: Sequence[int] = ()) -> np.ndarray:

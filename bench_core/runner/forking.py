@@ -94,7 +94,7 @@ class Templates:
                 command, silent = [*python, "-m", __name__, *modules], subprocess.DEVNULL
                 self._processes.append(
                     subprocess.Popen(
-                        command, stdin=theirs, stdout=silent, stderr=silent, env=environment, process_group=0
+                        command, stdin=theirs.fileno(), stdout=silent, stderr=silent, env=environment, process_group=0
                     )
                 )
         self._sockets[modules] = ours

@@ -1,19 +1,17 @@
 """The unknowns in the weak form: a linear regression, which costs no rollout."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench_core import Fields, InputError, Term, WeakForm, each, weak_form
+from bench_core import Fields, InputError, weak_form
 from percnn_plus.observed_data import ObservedData
 from percnn_plus.unknowns import Unknown
 
 _ROWS = 5000
 """Many times the size of a library. More would cost time, and sharpen a guess that is refitted anyway."""
-_WORTH_SHARING = 100_000
-"""Values, below which the time goes to the interpreter and threads gain nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +39,10 @@ class WeakSystem:
             sparse = np.isnan(own.measurements.values).all(axis=0).mean() > 0.4
             fields = runs[index] if runs else own.smooth if sparse else own.measurements
             fields = replace(fields, grid=replace(fields.grid, mask=None))
-            try:
-                parts.append(_table(fields, terms, rng, _ROWS // len(data.experiments), own.inputs, orders, threads))
-            except InputError:
-                continue
+            rows = _ROWS // len(data.experiments)
+            with suppress(InputError), np.errstate(all="ignore"):
+                form = weak_form(fields, terms, rng, rows, inputs=own.inputs, time_order=orders, threads=threads)
+                parts.append(np.hstack([form.columns, form.rates]))
         columns, rates = np.split(np.nan_to_num(np.vstack(parts), posinf=0, neginf=0), [len(terms)], axis=1)
         return cls(
             tuple(unknowns),
@@ -68,30 +66,3 @@ class WeakSystem:
             rest /= np.linalg.norm(rest, axis=0) + np.finfo(float).tiny
             shares |= dict(zip(own, (rest[:, -1] @ rest[:, :-1]) ** 2, strict=True))
         return sorted(candidates, key=shares.__getitem__, reverse=True)[:count]
-
-
-def _table(
-    fields: Fields,
-    terms: Sequence[Term],
-    rng: np.random.Generator,
-    rows: int,
-    inputs: Fields | None,
-    orders: Mapping[str, int],
-    threads: int,
-) -> np.ndarray:
-    """(row, term + field): the weak form's columns and rates. The number of threads does not change them."""
-    shares = min(threads, len(terms)) if terms and fields.values.size >= _WORTH_SHARING else 1
-    # The test functions depend on the highest derivative, so each share holds it.
-    highest = sorted(terms, key=lambda term: term.derivative.order if term.derivative else 0)[-1:] * (shares > 1)
-    # Terms with the same derivatives stay together, since those are computed once for each share.
-    order = np.argsort([str(term.derivatives) for term in terms], kind="stable")
-    jobs = [(own, deepcopy(rng) if index else rng) for index, own in enumerate(np.array_split(order, shares))]
-
-    def form(job: tuple[np.ndarray, np.random.Generator]) -> WeakForm:
-        with np.errstate(all="ignore"):
-            own = [*(terms[index] for index in job[0]), *highest]
-            return weak_form(fields, own, job[1], rows, inputs=inputs, time_order=orders)
-
-    forms = each(form, jobs, threads)
-    columns = np.hstack([own.columns[:, : len(indices)] for own, (indices, _) in zip(forms, jobs, strict=True)])
-    return np.hstack([columns[:, np.argsort(order)], forms[0].rates])

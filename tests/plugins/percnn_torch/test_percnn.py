@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
-from bench_core import Context, Discovery, Equation, InputError, Registry, Term
+from bench_core import Context, Discovery, Equation, Fields, Grid, InputError, Library, Problem, Registry, Term
 from bench_core.metrics import relative_l2
-from percnn_torch.network import InitialStateGenerator, Task, pretrain
+from bench_core.rollout import EULER, RK4
+from percnn_torch.network import InitialStateGenerator, Task, pretrain, survey
 from percnn_torch.recipe import adam
 from percnn_torch.recipe.selection import select
 
@@ -92,3 +94,49 @@ def test_interrupted_adam_training_resumes_to_the_same_result(percnn, coupled_2d
 def test_impossible_settings_are_refused(percnn, settings, cause):
     with pytest.raises(InputError, match=cause):
         percnn.configured("standard", settings)
+
+
+@pytest.fixture(scope="module")
+def stiff():
+    """The exact solution of a fourth-order equation. Its fastest wave decays 200 times as fast as the frames come."""
+    grid, t = Grid.spanning((0,), (2 * np.pi,), (48,)), np.linspace(0, 2, 41)
+    x, rates = grid.coordinates[0], {k: -1j * k - 0.05 * k**4 + 0.2 * k**2 for k in (1, 2, 3)}
+    values = sum(np.exp(1j * k * (x + k) + rate * t[:, None]).real for k, rate in rates.items())
+    problem = Problem(Fields(t, grid, ("u",), values[:, None]), Library.build("u", 1, degree=1))
+    return problem, Equation.parse({"u": "-u_x - 0.2*u_xx - 0.05*u_xxxx"})
+
+
+def test_without_a_stated_step_the_survey_lets_it_find_a_stiff_equation(percnn, stiff, noisy):
+    problem, truth = stiff
+    problem = replace(problem, measurements=noisy(problem.measurements, 1))
+    found = percnn.configured("quick").run(problem, Context()).discovery.equation
+    assert found.flat == pytest.approx(truth.flat, rel=0.03)
+    without = percnn.configured("quick", {"survey": False}).run(problem, Context()).discovery.equation
+    assert without.flat != pytest.approx(truth.flat, rel=0.3)
+
+
+@pytest.mark.parametrize("scheme", [EULER, RK4])
+def test_the_surveyed_step_is_stable_for_the_true_equation_and_not_wasteful(stiff, scheme):
+    problem, truth = stiff
+    task, _, order = survey(problem, Task(problem), np.random.default_rng(0), scheme)
+    reduced, steps = task.units.coefficients(truth), round(1 / task.rollout.step)
+    runs = [
+        own.rollout.run(reduced, list(reduced.values()), task.interpolated[0].numpy())
+        for own in (task, task.stepped(scheme, steps // 3))
+    ]
+    assert (order, runs[1]) == (4, None)
+    assert np.abs(runs[0].residuals()).max() < 0.01
+
+
+def test_the_survey_offers_no_higher_derivative_that_the_data_do_not_need(burgers_1d, noisy):
+    problem = Problem(noisy(burgers_1d[0], 10), Library.build("u", 1))
+    assert survey(problem, Task(problem), np.random.default_rng(0)).order == 2
+
+
+def test_a_product_of_derivatives_is_found(percnn, spectral, noisy):
+    x = np.arange(64) * 2 * np.pi / 64
+    initial = (np.sin(x) + 0.5 * np.cos(2 * x + 1))[None]
+    fields = spectral(lambda d, u: 0.2 * d(u, 2) + 0.4 * d(u, 1) ** 2, initial, [2 * np.pi], np.linspace(0, 2, 41))
+    library = Library.build("u", 1, degree=1).including({"u": [Term.parse("u_x^2", "u")]})
+    found = percnn.configured("quick").run(Problem(noisy(fields, 1), library), Context()).discovery.equation
+    assert found.flat == pytest.approx(Equation.parse({"u": "0.2*u_xx + 0.4*u_x^2"}).flat, rel=0.03)

@@ -87,6 +87,18 @@ class Needy(Guess):
     requires = ("no_such_library",)
 
 
+class Preloading(Guess):
+    preloaded_modules = ("slow_library",)
+
+    def misbehave(self):
+        import slow_library
+
+        slow_library.USES.append(self.fault)
+        assert len(slow_library.USES) == 1, "another cell's state shows"
+        super().misbehave()
+
+
+PRELOADING = bench.Method(name="preloading", reconstructor=Copy(), discoverer=Preloading())
 TOY = bench.Method(name="toy", reconstructor=Copy(), discoverer=Guess(), notes={"standard": "a footnote"})
 NEEDY = bench.Method(name="needy", discoverer=Needy())
 
