@@ -15,7 +15,8 @@ from bench_core.reporting.results import method_order
 from bench_core.reporting.tables import MAX_NAME
 from bench_core.reporting.wording import error_text, figure, noise_text, one_line
 
-MAX_DATASETS, MAX_METHODS, MAX_LEVELS = 8, 16, 12
+MAX_DATASETS, MAX_METHODS, MAX_LEVELS = 48, 16, 12
+_MOST_TILES = 8 * MAX_METHODS * MAX_LEVELS
 
 Key = tuple[str, str, float]
 """Dataset, label of the method, noise."""
@@ -68,12 +69,15 @@ def selection(comparison: Comparison) -> pd.DataFrame:
     """The cells for which the grid has room: the best methods, the first datasets, and evenly chosen noise levels."""
     summary = comparison.summary
     best = summary[summary["label"].isin(_best(comparison))]
-    kept = []
+    kept: list[Any] = []
     for dataset in best["dataset"].unique()[:MAX_DATASETS]:
         own = best[best["dataset"] == dataset]
         levels = sorted(set(own["noise"]))
         chosen = {levels[i * (len(levels) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)}
-        kept += own.index[own["noise"].isin(chosen)].tolist()
+        tiles = own.index[own["noise"].isin(chosen)].tolist()
+        if len(kept) + len(tiles) > _MOST_TILES:
+            break
+        kept += tiles
     return summary.loc[kept]
 
 

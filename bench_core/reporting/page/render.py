@@ -20,9 +20,12 @@ from bench_core.reporting.tables import INCOMPLETE, MAX_NAME, STALE_MARK, VOUCHE
 from bench_core.store.record import Record
 
 MAX_CELLS = 160
+_WHOLE_GRID = 540
+"""A grid of up to so many cells has a run of each in detail, though its pictures are then smaller."""
 _CELL_BYTES = 7_500_000
 """For the detailed cells and their pictures together. The overview has limits of its own."""
-_PICTURE_BYTES = 5_500_000
+_PICTURE_BYTES, _TEXT_BYTES = 5_500_000, 8_000
+"""The most for all pictures, and about what one cell's text takes."""
 
 
 @cache
@@ -91,14 +94,15 @@ def _cell(record: Record, anchor: str, label: str, stale: str, snapshots: Snapsh
 def render(comparison: Comparison, pictures: Callable[[Record], Mapping[str, np.ndarray] | None]) -> str:
     shown = overview.selection(comparison)
     in_grid = set(zip(shown["dataset"], shown["label"], shown["noise"], strict=True))
-    chosen = _by_priority(comparison, in_grid)[:MAX_CELLS]
+    chosen = _by_priority(comparison, in_grid)[: len(in_grid) if MAX_CELLS < len(in_grid) <= _WHOLE_GRID else MAX_CELLS]
+    room = min(_PICTURE_BYTES, _CELL_BYTES - _TEXT_BYTES * len(chosen))
     gallery, size, shares = Gallery(), 0, sum(share for _, share in chosen)
     details: dict[int, Markup] = {}
     links: dict[overview.Key, str] = {}
     for index, share in chosen:
         record, anchor = comparison.records[index], f"cell-{index}"
         label = comparison.label(record)
-        allowance = (_PICTURE_BYTES - gallery.size) * share // shares
+        allowance = (room - gallery.size) * share // shares
         shares -= share
         snapshots = gallery.add(pictures(record), list(record.truth), allowance)
         text = _cell(record, anchor, label, comparison.stale.get(record.key, ""), snapshots)

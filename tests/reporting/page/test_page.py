@@ -29,6 +29,14 @@ def test_ninety_cells_of_pure_noise_keep_their_pictures_under_10_mb(report, reco
     assert b"To keep the page small" not in page
 
 
+def test_a_whole_suite_has_every_dataset_in_the_grid_and_every_cell_in_detail(report, record, pictures):
+    records = [record(f"m{m}", f"d{d}", n) for m in range(7) for d in range(24) for n in (0, 10, 30)]
+    page = (report(records, pictures) / "report.html").read_text("utf-8")
+    assert len(page.encode()) < 10_000_000
+    assert len(re.findall(r'<td class="exact"><a href', page)) == len(records)
+    assert "To keep the page small" not in page
+
+
 def test_many_runs_are_cut_short_with_a_word_and_every_tile_keeps_its_cell(report, record):
     records = [record(f"m{m}", noise=n, seed=s) for m in range(20) for n in range(5) for s in range(4)]
     folder = report(records)
