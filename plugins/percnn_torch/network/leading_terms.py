@@ -31,7 +31,9 @@ _ROOM = 2
 _FEWEST_STEPS = 3
 """In a frame. The regression takes its time derivative from them. Euler's are never made fewer, for their error."""
 _MOST_WORK = 1e7
-"""Grid values times steps in one rollout: about as many as the paper's Gray-Scott has."""
+"""Grid values times steps in one rollout: about as many as the paper's Gray-Scott has. A denser grid is thinned."""
+_FEWEST_SENSORS = 32
+"""Along an axis, after thinning."""
 _GAIN = 0.2
 """The nudging under which two starts are compared. It is that of the first training steps."""
 
@@ -47,16 +49,23 @@ class Survey(NamedTuple):
 
 
 def survey(problem: Problem, task: Task, rng: np.random.Generator, scheme: Scheme = RK4) -> Survey:
-    """`task` is the problem's, at any step. The one returned has the steps of an explicit `scheme`."""
+    """`task` is the problem's, at any step. The one returned has an explicit `scheme`, and perhaps fewer sensors."""
     try:
         fits = list(_fits(problem, task, rng))
     except InputError:  # Too few frames or points for the weak form.
         return Survey(task, None, 0)
     enough = _WORTH * min(residual for residual, _ in fits) + _NEGLIGIBLE
     guess = next(guess for residual, guess in fits if residual <= enough)
-    most = _MOST_WORK // (task.frames * len(task.names) * prod(task.grid.shape))
-    stable = ceil(min(_ROOM * _fastest_rate(task, guess) / scheme.reach, most))
-    task = task.stepped(scheme, max(stable, _FEWEST_STEPS if scheme.order > 1 else round(1 / task.rollout.step)))
+    while True:
+        most = _MOST_WORK // (task.frames * len(task.names) * prod(task.grid.shape))
+        stable = _ROOM * _fastest_rate(task, guess) / scheme.reach
+        if stable <= max(most, _FEWEST_STEPS) or task.refine > 1 or min(task.grid.intervals) < 2 * _FEWEST_SENSORS:
+            break
+        before, task = task.units, task.thinned()
+        guess = {term: c * before.of_coefficient(*term) / task.units.of_coefficient(*term) for term, c in guess.items()}
+    task = task.stepped(
+        scheme, max(ceil(min(stable, most)), _FEWEST_STEPS if scheme.order > 1 else round(1 / task.rollout.step))
+    )
     misfit, start = min(((_nudged_misfit(task, own), own) for own in (guess, _damped(guess))), key=itemgetter(0))
     order = max((factor.order for _, factors in guess for factor in factors), default=0)
     return Survey(task, start if misfit < inf else None, order)

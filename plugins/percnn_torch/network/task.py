@@ -48,6 +48,7 @@ class Task:
     """
 
     def __init__(self, problem: Problem, threads: int = 1, denoised: bool = False) -> None:
+        self._given = problem, threads, denoised
         self.units = Units.of(problem.measurements)
         self.measurements = measurements = self.units.reduce(problem.measurements)
         self.names, self.refine = problem.fields, problem.refine or 1
@@ -75,6 +76,15 @@ class Task:
         """The frame that the generator reads, as (1, field, x[, y])."""
         self.interpolated = torch.tensor(start.resampled(start.t[:1], self.grid).values, dtype=torch.float32)
         """That frame on the fine grid, by bicubic interpolation."""
+
+    def thinned(self) -> "Task":
+        """The same problem on half as many sensors along each axis."""
+        problem, threads, denoised = self._given
+        grid = problem.measurements.grid
+        shape = tuple(n - m + m // 2 for n, m in zip(grid.shape, grid.intervals, strict=True))
+        spacing = tuple(h * m / (m // 2) for h, m in zip(grid.spacing, grid.intervals, strict=True))
+        fewer = problem.measurements.resampled(problem.measurements.t, replace(grid, shape=shape, spacing=spacing))
+        return Task(replace(problem, measurements=fewer, observations=None), threads, denoised)
 
     def stepped(self, scheme: Scheme, steps: int) -> "Task":
         """The same task with so many steps in a frame. The `scheme` holds for the fused rollout alone."""

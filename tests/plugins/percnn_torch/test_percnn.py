@@ -128,6 +128,16 @@ def test_the_surveyed_step_is_stable_for_the_true_equation_and_not_wasteful(stif
     assert np.abs(runs[0].residuals()).max() < 0.01
 
 
+def test_a_grid_too_dense_for_stable_steps_is_thinned(stiff):
+    problem, truth = stiff
+    data = problem.measurements
+    problem = replace(problem, measurements=data.resampled(data.t, Grid.spanning((0,), (2 * np.pi,), (480,))))
+    task, start, _ = survey(problem, Task(problem), np.random.default_rng(0))
+    assert task.grid.shape == (60,)
+    found = {(field, factors): c * task.units.of_coefficient(field, factors) for (field, factors), c in start.items()}
+    assert [found[field, term.factors] for field, term in truth.flat] == pytest.approx([*truth.flat.values()], rel=0.02)
+
+
 def test_the_survey_offers_no_higher_derivative_that_the_data_do_not_need(burgers_1d, noisy):
     problem = Problem(noisy(burgers_1d[0], 10), Library.build("u", 1))
     assert survey(problem, Task(problem), np.random.default_rng(0)).order == 2
