@@ -104,9 +104,10 @@ def lbfgs(
         gradient = differentiate()
         shaped = precondition(gradient)
         step, change, shaped_change = -length * direction, gradient - before, shaped - shaped_before
-        if (curvature := float(step @ change)) > 0:
+        curvature, shaped_square = float(step @ change), float(change @ shaped_change)
+        if curvature > 0 and shaped_square > 0:  # Near the minimum, rounding can take either to zero.
             pairs.append((step, change, shaped_change, curvature))
-            gauge = curvature / float(change @ shaped_change)
+            gauge = curvature / shaped_square
         values.append(value)
     return x, values
 

@@ -37,6 +37,14 @@ def test_lbfgs_finds_the_minimum_of_rosenbrocks_valley():
     assert values[-1] == rosen(x)
 
 
+def test_lbfgs_goes_on_when_rounding_hides_a_change_of_the_gradient_from_the_preconditioner():
+    def evaluate(x):
+        return float(x @ x), lambda: 2 * x
+
+    x, values = lbfgs(evaluate, np.ones(1), lambda g: np.sign(g) / 10, 5, never)
+    assert (x[0], len(values)) == (pytest.approx(0.5), 6)
+
+
 def test_lbfgs_with_the_exact_preconditioner_needs_one_step():
     curvature = np.geomspace(1e-4, 1e4, 20)
 

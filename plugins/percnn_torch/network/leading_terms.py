@@ -13,7 +13,7 @@ import numpy as np
 
 from bench_core import InputError, Problem, Term, stencil, weak_form
 from bench_core.regression import solve_scaled
-from bench_core.rollout import RK4, Monomial, Scheme, is_simple
+from bench_core.rollout import RK4, Monomial, Scheme, Units, is_simple
 from percnn_torch.network.task import Task
 
 Coefficients = dict[Monomial, float]
@@ -35,7 +35,7 @@ _MOST_WORK = 1e7
 _FEWEST_SENSORS = 32
 """Along an axis, after thinning."""
 _GAIN = 0.2
-"""The nudging under which two starts are compared. It is that of the first training steps."""
+"""The nudging under which starts are compared. It is that of the first training steps."""
 
 
 class Survey(NamedTuple):
@@ -55,18 +55,19 @@ def survey(problem: Problem, task: Task, rng: np.random.Generator, scheme: Schem
     except InputError:  # Too few frames or points for the weak form.
         return Survey(task, None, 0)
     enough = _WORTH * min(residual for residual, _ in fits) + _NEGLIGIBLE
-    guess = next(guess for residual, guess in fits if residual <= enough)
+    guess, units = next(guess for residual, guess in fits if residual <= enough), task.units
     while True:
         most = _MOST_WORK // (task.frames * len(task.names) * prod(task.grid.shape))
-        stable = _ROOM * _fastest_rate(task, guess) / scheme.reach
+        stable = _ROOM * _fastest_rate(task, _converted(guess, units, task.units)) / scheme.reach
         if stable <= max(most, _FEWEST_STEPS) or task.refine > 1 or min(task.grid.intervals) < 2 * _FEWEST_SENSORS:
             break
-        before, task = task.units, task.thinned()
-        guess = {term: c * before.of_coefficient(*term) / task.units.of_coefficient(*term) for term, c in guess.items()}
+        task = task.thinned()
     task = task.stepped(
         scheme, max(ceil(min(stable, most)), _FEWEST_STEPS if scheme.order > 1 else round(1 / task.rollout.step))
     )
-    misfit, start = min(((_nudged_misfit(task, own), own) for own in (guess, _damped(guess))), key=itemgetter(0))
+    # Collinear terms can fit well and yet be unstable together, so the simplest fit competes too.
+    starts = [_converted(own, units, task.units) for fit in (guess, fits[0][1]) for own in (fit, _damped(fit))]
+    misfit, start = min(((_nudged_misfit(task, own), own) for own in starts), key=itemgetter(0))
     order = max((factor.order for _, factors in guess for factor in factors), default=0)
     return Survey(task, start if misfit < inf else None, order)
 
@@ -98,6 +99,10 @@ def _fits(problem: Problem, task: Task, rng: np.random.Generator) -> Iterator[tu
             guess |= {(field, term.factors): float(value) for term, value in zip(own, values, strict=True)}
             residuals.append(np.sum((rates - columns @ values) ** 2) / (rates @ rates or 1))
         yield float(np.mean(residuals)), guess
+
+
+def _converted(coefficients: Coefficients, old: Units, new: Units) -> Coefficients:
+    return {term: c * old.of_coefficient(*term) / new.of_coefficient(*term) for term, c in coefficients.items()}
 
 
 def _damped(guess: Coefficients) -> Coefficients:

@@ -22,6 +22,8 @@ _PRICE = 1.4e-3
 """The share of the held-out loss that a term must remove. What is left of the generator's error is worth less."""
 _SYSTEMATIC_PRICE = 0.2
 """The further share of the loss's systematic part. On precise data false terms can mend that much of Euler's error."""
+_FLOOR = 0.005
+"""The held-out error counts as at least this share of the rate's effect. Below it, terms mend the stencils' error."""
 _SCHWARZ_MULTIPLE = 3
 """On N values a term must also gain this times ln N / N, which the best of a library's terms does not by chance."""
 
@@ -44,7 +46,7 @@ def select(task: Task, generator: InitialStateGenerator, discovery: Discovery) -
     for field, front in fronts.items():
         others = [index for index, (owner, _) in enumerate(terms) if owner != field]
         subsets = [others + [terms.index((field, term)) for term in member] for member in front]
-        losses = np.array([held_out_error(grams, subset) for subset in subsets]) ** 2 + np.finfo(float).tiny
+        losses = np.array([held_out_error(grams, subset) for subset in subsets]) ** 2 + _FLOOR**2
         best = int(np.argmin(np.log(losses) + price * np.array([len(member) for member in front])))
         chosen[field] = front[best]
         if field in stored:
