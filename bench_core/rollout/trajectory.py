@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bench_core.rollout import sweeps
+from bench_core.rollout import sweeps, tapes
 from bench_core.rollout.checks import check_shape, numbers
 from bench_core.rollout.discretisation import Discretisation
 from bench_core.rollout.layout import aligned_zeros
@@ -83,7 +83,8 @@ class Trajectory:
         return sound
 
     def _sweep(self, slots: np.ndarray) -> tuple[bool, np.ndarray]:
-        tape, state = self._zeros(slots.max() + 1), self.rollout.layout.pack(self._initial[None], self.rollout.dtype)
+        layout, dtype = self.rollout.layout, self.rollout.dtype
+        tape, state = tapes.tape(layout, slots.max() + 1, dtype), layout.pack(self._initial[None], dtype)
         return bool(self._call(sweeps.forward, states=state, seen=self._seen, tape=tape, slots=slots)), tape
 
     def states(self) -> Float[np.ndarray, "step row *fine"]:

@@ -32,7 +32,8 @@ class Schedule:
         self._running: dict[Key, tuple[Cell, float]] = {}
         self._timings: dict[tuple[str, ...], deque[float]] = defaultdict(lambda: deque(maxlen=10))
         self._guesses: dict[_Kind, float] = {}
-        for cell in cells:
+        # Noisy data tend to take longer. Started last, such a cell would keep one core busy while the others idle.
+        for cell in sorted(cells, key=lambda cell: -cell.noise):
             self._waiting.setdefault(_kind(cell.key), deque()).append(cell)
         for record in earlier:
             self.finish(record)

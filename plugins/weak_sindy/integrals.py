@@ -115,7 +115,7 @@ def _weighted(library: Any, values: np.ndarray) -> np.ndarray:
 
 
 def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, shape: Sequence[int], power: int) -> Any:
-    """A weak library that holds all these terms, with random cells of `shape` on a patch."""
+    """A weak library that holds these terms and as few others as it can, with random cells of `shape` on a patch."""
     from pysindy import PolynomialLibrary, WeakPDELibrary
 
     order = highest_order(terms)
@@ -123,6 +123,7 @@ def _library(terms: Sequence[Term], points: Sequence[int], times: np.ndarray, sh
         function_library=PolynomialLibrary(max([1, *(term.degree for term in terms)]), include_bias=False),
         derivative_order=order,
         spatiotemporal_grid=np.stack(np.meshgrid(*map(np.arange, points), times, indexing="ij"), axis=-1),
+        include_interaction=any(term.derivative and term.powers for term in terms),
         include_bias=True,
         K=_CELLS_PER_PATCH,
         H_xt=_HALF_WIDTH * np.array([*shape[1:], min(shape[0], len(times) - 1) * np.diff(times).mean()]),
