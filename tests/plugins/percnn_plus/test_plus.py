@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -125,7 +126,7 @@ def test_an_equation_outside_the_library_is_not_explained(spectral, noisy, noise
 
 
 def test_threads_do_not_change_the_result(burgers_1d, noisy, monkeypatch):
-    monkeypatch.setattr("percnn_plus.weak_system._WORTH_SHARING", 0)
+    monkeypatch.setattr(import_module("bench_core.regression.weak_form"), "_WORTH_SHARING", 0)
     fields = noisy(burgers_1d[0], 10)
     assert discover(fields, threads=2).equation == discover(fields).equation
 
