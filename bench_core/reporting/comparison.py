@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -113,7 +114,21 @@ class Comparison:
 
     @property
     def failures(self) -> Listing:
-        return _listing([r for r in self.records if r.status != "ok"], "")
+        """One run stands for all of a dataset that its method skips, or skips would crowd out the real failures."""
+        repeated = {r.key for runs in self._skipped_datasets.values() for r in runs[1:]}
+        return _listing([r for r in self.records if r.status != "ok" and r.key not in repeated], "")
+
+    @cached_property
+    def _skipped_datasets(self) -> dict[Key, list[Record]]:
+        """By the first one's key, a method's runs on a dataset, if there are several and all are skipped alike."""
+        groups: dict[tuple[str, str], list[Record]] = {}
+        for r in self.records:
+            groups.setdefault((self.label(r), r.dataset), []).append(r)
+        return {
+            runs[0].key: runs
+            for runs in groups.values()
+            if runs[1:] and runs[0].status == "skipped" and len({(cause(r), self.mark(r)) for r in runs}) == 1
+        }
 
     def label(self, result: Record | Standing) -> str:
         return self.labels[result.method, result.budget]
@@ -130,9 +145,11 @@ class Comparison:
         return STALE_MARK * (record.key in self.stale)
 
     def name(self, record: Record) -> str:
-        """The cell in words."""
+        """The cell in words, or all that it stands for among the `failures`."""
         dataset = one_line(record.dataset, tables.MAX_NAME)
-        return f"{self.label(record)} on {dataset}, {noise_text(record.noise)} noise, seed {record.seed}"
+        alike = self._skipped_datasets.get(record.key)
+        runs = f"all {len(alike):,} runs" if alike else f"{noise_text(record.noise)} noise, seed {record.seed}"
+        return f"{self.label(record)} on {dataset}, {runs}"
 
 
 def _listing(records: list[Record], remark: str) -> Listing:

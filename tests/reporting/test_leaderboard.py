@@ -95,3 +95,13 @@ def test_an_author_runs_only_their_own_cells(command, tmp_path):
     command("run", *words)
     assert NOTE not in (tmp_path / "tables.md").read_text("utf-8")
     assert NOTE in " ".join(command("report", tmp_path, "--with-reference")[1].split())
+
+
+def test_a_skipped_dataset_is_listed_once_and_leaves_room_for_a_real_failure(record, report):
+    skips = [record("a", "d", 5, seed, status="skipped", message="no gaps") for seed in range(400)]
+    mixed = [record("b", "d", 5, 0, status="skipped"), record("b", "d", 5, 1, status="failed", message="it broke")]
+    folder = report([*skips, *mixed])
+    for name in ("tables.md", "tables.tex", "report.html"):
+        text = (folder / name).read_text("utf-8").replace(r"\%", "%")
+        assert text.count("a on d, ") == text.count("a on d, all 400 runs") == 1
+        assert "b on d, 5% noise, seed 0" in text and "b on d, 5% noise, seed 1" in text
