@@ -145,11 +145,16 @@ class Comparison:
         return STALE_MARK * (record.key in self.stale)
 
     def name(self, record: Record) -> str:
-        """The cell in words, or all that it stands for among the `failures`."""
-        dataset = one_line(record.dataset, tables.MAX_NAME)
+        """The cell in words."""
+        return f"{self._pair(record)}, {noise_text(record.noise)} noise, seed {record.seed}"
+
+    def failure_name(self, record: Record) -> str:
+        """The runs that one of the `failures` stands for."""
         alike = self._skipped_datasets.get(record.key)
-        runs = f"all {len(alike):,} runs" if alike else f"{noise_text(record.noise)} noise, seed {record.seed}"
-        return f"{self.label(record)} on {dataset}, {runs}"
+        return f"{self._pair(record)}, all {len(alike):,} runs" if alike else self.name(record)
+
+    def _pair(self, record: Record) -> str:
+        return f"{self.label(record)} on {one_line(record.dataset, tables.MAX_NAME)}"
 
 
 def _listing(records: list[Record], remark: str) -> Listing:

@@ -41,7 +41,10 @@ def document(comparison: Comparison) -> str:
         notes += [f"<sup>{mark}</sup> {escape(text)}" for mark, text in comparison.notes.items()]
         parts += ["## Notes", "\n".join(f"- {note}" for note in notes)]
     if (failures := comparison.failures).records:
-        body = [[_marked(escape(comparison.name(r)), comparison.mark(r)), escape(cause(r))] for r in failures.records]
+        body = [
+            [_marked(escape(comparison.failure_name(r)), comparison.mark(r)), escape(cause(r))]
+            for r in failures.records
+        ]
         parts += ["## Cells without a result", failures.remark, pipe_table(["Cell", "Cause"], body, [False] * 2)]
     if (equations := comparison.equations).records:
         parts += ["## Discovered equations", equations.remark]

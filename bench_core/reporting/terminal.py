@@ -34,7 +34,7 @@ def document(comparison: Comparison, width: int | None) -> str:
     if len(comparison.records) > 1:
         parts += _ranking(comparison, width)
     if (failures := comparison.failures).records:
-        lines = [f"  {_marked(comparison.name(r), comparison.mark(r))}: {cause(r)}" for r in failures.records]
+        lines = [f"  {_marked(comparison.failure_name(r), comparison.mark(r))}: {cause(r)}" for r in failures.records]
         parts.append("\n".join(_wrap(line, width) for line in [f"Cells without a result. {failures.remark}", *lines]))
     return "\n\n".join(filter(None, parts))
 

@@ -46,7 +46,7 @@ def document(comparison: Comparison) -> str:
             parts += [_marked("", mark) + latex_text(text) for mark, text in comparison.notes.items()]
     if (failures := comparison.failures).records:
         rows = [
-            rf"{_marked(latex_text(comparison.name(r)), comparison.mark(r))} & {latex_text(cause(r))} \\"
+            rf"{_marked(latex_text(comparison.failure_name(r)), comparison.mark(r))} & {latex_text(cause(r))} \\"
             for r in failures.records
         ]
         parts += [r"\section*{Cells without a result}", failures.remark]
