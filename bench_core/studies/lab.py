@@ -69,6 +69,16 @@ class Lab:
         self.records += records
         return records
 
+    def run_with_pictures(self, cells: Iterable[Cell]) -> list[Record]:
+        """A result that was stored without its pictures, as the reference's are, is computed again."""
+        cells = list(cells)
+        records = self._compute(cells)
+        if bare := [i for i, record in enumerate(records) if record.status == "ok" and not self.pictures(record)]:
+            for i, record in zip(bare, self._run_cells([cells[i] for i in bare], force=True), strict=True):
+                records[i] = record
+        self.records += records
+        return records
+
     def pictures(self, record: Record) -> dict[str, np.ndarray]:
         return self.store.pictures(record) or {}
 
@@ -79,5 +89,9 @@ class Lab:
             if cell.fingerprint in available and (cell.key, cell.fingerprint) not in stored:
                 source, original = available[cell.fingerprint]
                 self.store.save(original.model_copy(update=cell.description()), source.pictures(original))
+        return self._run_cells(cells)
+
+    def _run_cells(self, cells: list[Cell], force: bool = False) -> list[Record]:
         # One thread a cell, as in the main table, so that a result does not depend on what else was left to compute.
-        return run_cells(cells, self.store, jobs=self.jobs, threads=None if self.budget == "paper" else 1)
+        threads = None if self.budget == "paper" else 1
+        return run_cells(cells, self.store, jobs=self.jobs, threads=threads, force=force)

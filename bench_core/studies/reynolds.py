@@ -9,7 +9,7 @@ from bench_core.studies.output import Result
 
 
 def run(lab: Lab) -> Result:
-    records = lab.run(lab.cell(method, "burgers-re500") for method in ("percnn", "percnn-plus"))
+    records = lab.run_with_pictures(lab.cell(method, "burgers-re500") for method in ("percnn", "percnn-plus"))
     truth, paper = Equation.from_dict(records[0].truth), Equation.parse(PAPER["reynolds"], ndim=2)
     systems = {"True": truth.to_dict(), **{r.method: r.coefficients for r in records}, "Published": paper.to_dict()}
     for record in records:

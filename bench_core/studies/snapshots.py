@@ -12,7 +12,7 @@ _NOISE = 5
 
 def run(lab: Lab) -> Result:
     cells = [lab.cell(method, system, _NOISE) for system in PAPER_DATASETS for method in lab.registry.methods]
-    records = in_order(lab.run(cells))
+    records = in_order(lab.run_with_pictures(cells))
     rows = [
         {"System": r.dataset, "Method": r.method, FIELD_ERROR: percent(r.field_error)} | failure(r) for r in records
     ]

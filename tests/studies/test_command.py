@@ -1,6 +1,7 @@
 """The `study` command, through the real runner and store, with stand-in methods on a tiny dataset."""
 
 import importlib
+import shutil
 
 import pytest
 
@@ -59,6 +60,17 @@ def test_a_study_reuses_cells_and_leaves_the_main_run_alone(command, starts, tmp
     assert starts() == 2
     for name in ("reynolds.md", "reynolds.csv", "reynolds.png"):
         assert (other / name).read_bytes() == (main / name).read_bytes()
+
+
+def test_a_study_that_draws_fields_computes_a_cell_whose_pictures_are_gone(command, starts, tmp_path):
+    whole, bare = tmp_path / "whole", tmp_path / "bare"
+    assert command("study", "reynolds", "--out", whole)[0] == 0
+    drawn = (whole / "reynolds.png").read_bytes()
+    shutil.rmtree(whole / "study-cells" / "pictures")
+
+    for _ in range(2):
+        assert (command("study", "reynolds", "--out", bare, "--from", whole)[0], starts()) == (0, 4)
+        assert (bare / "reynolds.png").read_bytes() == drawn
 
 
 def test_a_failed_cell_shows_its_cause_and_is_tried_again(command, starts, tmp_path, monkeypatch):
