@@ -15,7 +15,9 @@ _FILES = ("public-burgers", "public-kdv", "public-kuramoto-sivashinsky", "public
 _LEVELS = (0, 10, 20, 40, 60, 80, 100)
 _PUBLISHED = (
     "Published: the share of trials in which Weak SINDy finds the exact terms, from Messenger and Bortz 2021, "
-    "J. Comput. Phys. 443, 110525. They used their own code, library and dense data; `weak-sindy` here is PySINDy's."
+    "J. Comput. Phys. 443, 110525. They used their own code, library and dense data; weak-sindy here is PySINDy's. "
+    "Also published, from sparse samples where these cells have whole files: EqGPT (Xu et al.) finds KdV from 10,000 "
+    "scattered points at 50% noise, and PINN-SR (Chen, Liu and Sun 2021) finds Burgers from 10 sensors at 10%."
 )
 
 

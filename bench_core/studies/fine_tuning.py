@@ -33,7 +33,10 @@ def run(lab: Lab) -> Result:
         logarithmic(panel)
     axes[0, 0].set_ylabel("Error, %")
     legend(figure)
-    note = "The relative l2 error of percnn's coefficients. Fine-tuning keeps STRidge's terms, right or wrong."
+    note = (
+        "The relative l2 error of percnn's coefficients. Before is STRidge's own choice. Fine-tuning may take another "
+        "equation from STRidge's front, so its gain includes that of dropping false terms."
+    )
     return Result(rows, figure, [note])
 
 

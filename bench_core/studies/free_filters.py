@@ -14,14 +14,14 @@ _STEPS = 30
 
 @dataclass
 class FreeNetwork:
-    """Free filters and Adam. Without `iterations`, the whole rollout and the budget's own training."""
+    """Free filters, Adam and a raw first frame. Without `iterations`, the whole rollout and the budget's own training."""
 
     lab: Lab
     iterations: int | None
 
     def cell(self, system: str, name: str, **settings: Any) -> Cell:
         """Only the reconstruction matters, so fine-tuning is cut to the least."""
-        settings |= {"filters": "free", "optimiser": "adam", "tuning_iterations": 1}
+        settings |= {"filters": "free", "optimiser": "adam", "denoised": False, "tuning_iterations": 1}
         if self.iterations is None:
             return self.lab.cell("percnn", system, label=f"percnn ({name})", **settings)
         short = self.lab.variant(system, "short", time={"recorded": _STEPS})

@@ -115,7 +115,8 @@ def _draw(panel: Axes, rows: list[Row], reconstructors: list[str], discoverers: 
             worst[down, across] = np.clip(value, *_COLOUR_RANGE)
             mark = "✓ " if row["Exact terms"] == "yes" else "○ " if row[_ON_FRONT] == "yes" else ""
             colour = "black" if value < _LIGHT_BELOW else "white"
-            panel.text(across, down, mark + error_text(value / 100), ha="center", va="center", size=8, color=colour)
+            text = f"{value:.0f}" if 10 <= value < 1000 else error_text(value / 100)
+            panel.text(across, down, mark + text, ha="center", va="center", size=8, color=colour)
     panel.imshow(np.ma.masked_invalid(worst), cmap="Oranges", norm=LogNorm(*_COLOUR_RANGE), aspect="auto")
     for set_ticks, names, turn in (panel.set_xticks, discoverers, 25), (panel.set_yticks, reconstructors, 0):
         set_ticks(range(len(names)), [one_line(name, 18) for name in names], rotation=turn, size=9, parse_math=False)

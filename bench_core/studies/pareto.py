@@ -28,10 +28,10 @@ def run(lab: Lab) -> Result:
                 say(panel, record.status)
     legend(figure)
     notes = [
-        "percnn at 10% noise. Each row is an equation that some κ from 0.01 to 20 selects, and one such κ. "
+        "percnn at 10% noise. Each row is an equation that some κ selects, and one such κ. "
         "The error is the regression's on its held-out rows, relative to the time derivative.",
-        "The choice is the knee of the front, found without the truth. It can be the first point, if every sparser "
-        "equation fits so badly that no such κ selects it. The paper has one κ for both fields.",
+        "The choice is made without the truth: it is the equation that best predicts held-out frames after a step of "
+        "fine-tuning, with a price on each term. The paper has one κ for both fields.",
     ]
     return Result(rows, figure, notes)
 

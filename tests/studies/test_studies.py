@@ -109,7 +109,7 @@ def test_highway_compares_networks_that_differ_in_nothing_else(pretend):
     result, lab = pretend("highway", lambda cell: faster if cell.settings["highway"] else None)
     first, second = (cell.configured.settings for cell in lab.cells)
     assert [name for name in first if first[name] != second[name]] == ["highway"]
-    assert first["filters"] == "free"
+    assert (first["filters"], first["denoised"]) == ("free", False)
     assert [row["Iterations to the common level"] for row in result.rows] == [2, 3]
     assert (
         f"first {lab.cells[0].dataset.time.recorded} of 200 time steps, and to {first['iterations']} "
