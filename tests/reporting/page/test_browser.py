@@ -6,6 +6,7 @@ import pytest
 
 from bench_core.reporting import write_reports
 from bench_core.reporting.wording import one_line
+from bench_core.store import Store
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +68,13 @@ def test_the_answer_comes_first_and_nothing_overflows(visit, folder, width):
     assert page.locator(".cell[open]").count() == 30
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)")
+
+
+def test_the_widest_real_ranking_shows_every_column(visit, report, checkout):
+    folder = report(Store(checkout / "reports" / "reference" / "wide").records())
+    for width in (1100, 1400):
+        hidden = visit(folder, width).locator("#ranking .scroll").evaluate("e => e.scrollWidth - e.clientWidth")
+        assert hidden == 0
 
 
 def test_a_tile_opens_its_cell_with_wrong_terms_named_in_words(visit, folder):
