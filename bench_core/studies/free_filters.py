@@ -14,7 +14,7 @@ _STEPS = 30
 
 @dataclass
 class FreeNetwork:
-    """Free filters, Adam and a raw first frame. Without `iterations`, the whole rollout and the budget's own training."""
+    """Free filters, Adam and a raw first frame. Without `iterations`, the budget's own rollout and training."""
 
     lab: Lab
     iterations: int | None
