@@ -138,7 +138,7 @@ class Comparison:
 
     def marks(self, standing: Standing) -> str:
         """Those of the method's notes, and that of a stale result, which holds for its whole row of the ranking."""
-        notes = dict.fromkeys(self.footnotes[tables.footnote(r)] for r in standing.records if r.note)
+        notes = dict.fromkeys(self.footnotes[text] for r in standing.records if (text := tables.footnote(r)))
         return ",".join([*notes, *[STALE_MARK] * self.is_stale(standing)])
 
     def mark(self, record: Record) -> str:

@@ -123,7 +123,8 @@ class Series:
 
 
 def footnote(record: Record) -> str:
-    return one_line(record.note, _MAX_NOTE)
+    shortened = [f"{record.dataset}: {warning}." for warning in record.warnings if warning.startswith("shortened ")]
+    return one_line(" ".join([record.note, *shortened]).strip(), _MAX_NOTE)
 
 
 def gather(records: Sequence[Record], summary: pd.DataFrame, footnotes: Footnotes) -> list[Series]:
@@ -132,7 +133,7 @@ def gather(records: Sequence[Record], summary: pd.DataFrame, footnotes: Footnote
     gathered = []
     for key, group in groupby(records, lambda r: (r.dataset, r.method, r.budget)):
         own = list(group)
-        marks = dict.fromkeys(footnotes.mark(footnote(r)) for r in own if r.note)
+        marks = dict.fromkeys(footnotes.mark(footnote(r)) for r in own if footnote(r))
         statuses = {r.noise: r.status for r in reversed(own)}
         rows = {cell.noise: cell for _, cell in zip(statuses, cells, strict=False)}
         gathered.append(Series(*key, rows[own[0].noise].label, ",".join(marks), rows, statuses))
