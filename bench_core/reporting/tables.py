@@ -133,7 +133,7 @@ def gather(records: Sequence[Record], summary: pd.DataFrame, footnotes: Footnote
     gathered = []
     for key, group in groupby(records, lambda r: (r.dataset, r.method, r.budget)):
         own = list(group)
-        marks = dict.fromkeys(footnotes.mark(footnote(r)) for r in own if footnote(r))
+        marks = dict.fromkeys(footnotes.mark(text) for r in own if (text := footnote(r)))
         statuses = {r.noise: r.status for r in reversed(own)}
         rows = {cell.noise: cell for _, cell in zip(statuses, cells, strict=False)}
         gathered.append(Series(*key, rows[own[0].noise].label, ",".join(marks), rows, statuses))
