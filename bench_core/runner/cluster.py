@@ -1,6 +1,5 @@
 """Running jobs on a Dask cluster. A Dask worker starts and watches each cell's process, as a local run does."""
 
-import shutil
 import uuid
 from concurrent.futures import Future
 from contextlib import suppress
@@ -12,6 +11,7 @@ from bench_core.errors import InputError
 from bench_core.files import is_writable
 from bench_core.paths import cache_dir
 from bench_core.runner.backends import Log
+from bench_core.runner.checkpoints import discard
 from bench_core.runner.connection import connect
 from bench_core.runner.isolation import run_isolated
 from bench_core.runner.job import Job, Result, failure
@@ -103,5 +103,5 @@ def _run_on_worker(job: Job, topic: str) -> Result:
     if closing():
         raise Reschedule
     if not result.record.failed:
-        shutil.rmtree(job.checkpoints, ignore_errors=True)
+        discard(job.checkpoints)
     return result

@@ -1,12 +1,12 @@
 """Keeping every slot busy, and storing each result as it arrives."""
 
-import shutil
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, suppress
 
 from bench_core.runner.backends import Backend, Local
 from bench_core.runner.cell import Cell
+from bench_core.runner.checkpoints import discard, saved_seconds
 from bench_core.runner.cluster import Cluster
 from bench_core.runner.job import Job, Result, failure
 from bench_core.runner.progress import Progress, duration
@@ -23,16 +23,18 @@ def dispatch(
     store: Store,
     jobs: int | None,
     scheduler: str | None,
+    restart: bool = False,
 ) -> dict[Key, Record]:
     """Compute `cells`, which are what is left of the `asked` ones. `make_job` takes a cell and its threads."""
-    schedule, progress = Schedule(cells, earlier), Progress(len(cells))
+    checkpoints = {cell.key: store.checkpoints(cell.blank_record()) for cell in cells}
+    saved = {} if restart or scheduler else {key: saved_seconds(folder) for key, folder in checkpoints.items()}
+    schedule, progress = Schedule(cells, earlier, saved), Progress(len(cells))
 
     def log(job: Job, line: str) -> None:
         progress.log(job.record, line)
 
     backend: Backend = Cluster(scheduler, jobs, log) if scheduler else Local(jobs, len(cells), log)
     running: set[Future[Result]] = set()
-    checkpoints = {}
     done: dict[Key, Record] = {}
     with progress, closing(backend):
         slots = backend.slots()
@@ -42,16 +44,14 @@ def dispatch(
             slots = backend.slots()
             # One cell is submitted even to a cluster without workers: an adaptive one starts them on demand.
             while schedule.has_waiting and len(running) < max(1, slots):
-                cell = schedule.start_next()
-                checkpoints[cell.key] = store.checkpoints(cell.blank_record())
-                running.add(_submit(backend, cell, make_job))
+                running.add(_submit(backend, schedule.start_next(), make_job))
             progress.update(schedule.seconds_left(slots))
             finished, running = wait(running, 1, FIRST_COMPLETED)
             for future in finished:
                 record, pictures = future.result()
                 store.save(record, pictures)
                 if not record.failed:
-                    shutil.rmtree(checkpoints[record.key], ignore_errors=True)
+                    discard(checkpoints[record.key])
                 done[record.key] = record
                 schedule.finish(record)
                 progress.finished(record, schedule.seconds_left(slots))

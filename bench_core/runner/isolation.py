@@ -1,7 +1,6 @@
 """Running one job in a process of its own, under a time and a memory limit."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 import psutil
 
 from bench_core.processes import cause_of_death, child_environment
-from bench_core.runner import machine
+from bench_core.runner import checkpoints, machine
 from bench_core.runner.forking import Forked, Templates
 from bench_core.runner.job import Job, Result, failure
 
@@ -39,16 +38,16 @@ def run_isolated(
 ) -> Result:
     """However the process ends, this returns a record, and nothing that the cell started is left running."""
     if job.restart:
-        shutil.rmtree(job.checkpoints, ignore_errors=True)
-    start = time.monotonic()
+        checkpoints.discard(job.checkpoints)
+    clock = checkpoints.Clock(job.checkpoints)
     try:
         with _worker(job, templates, cancelled) as (process, connection):
             watch = _Watch(job, process, connection, log)
-            record, pictures = watch.until_done(cancelled)
+            record, pictures = watch.until_done(cancelled, clock)
     except OSError as error:
         return failure(job.record, f"cannot run a process for the cell: {error}")
     measured = {
-        "seconds": round(time.monotonic() - start - (record.scoring_seconds or 0), 3),
+        "seconds": round(clock.seconds() - (record.scoring_seconds or 0), 3),
         "peak_mb": round(watch.peak_mb, 1),
         "versions": record.versions or machine.versions(),
         "hardware": machine.hardware(job.threads),
@@ -128,13 +127,16 @@ class _Watch:
         self.family: list[psutil.Process] = []
         self.next_census = 0.0
 
-    def until_done(self, cancelled: Callable[[], bool]) -> Result:
+    def until_done(self, cancelled: Callable[[], bool], clock: checkpoints.Clock) -> Result:
         job, start = self.job, time.monotonic()
         with suppress(ConnectionError):  # The worker died on starting; its exit status follows.
             self.connection.send(job)
         while not cancelled():
             status = self.process.poll()
             heard = self._listen(_POLL_SECONDS if status is None else 0)
+            if time.monotonic() > self.next_census:
+                self.family, self.next_census = _family(self.process.pid), time.monotonic() + 0.5
+                clock.note_if_saved()
             self._measure_memory()
             if job.memory_limit and self.peak_mb > job.memory_limit:
                 return failure(job.record, f"exceeded the memory limit of {job.memory_limit:g} MB")
@@ -172,8 +174,6 @@ class _Watch:
 
     def _measure_memory(self) -> None:
         """Resident memory, summed over the cell's processes. Address space says little: libraries reserve many GB."""
-        if time.monotonic() > self.next_census:
-            self.family, self.next_census = _family(self.process.pid), time.monotonic() + 0.5
         total = 0
         for member in self.family:
             with suppress(psutil.Error):

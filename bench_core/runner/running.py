@@ -76,7 +76,7 @@ def run_cells(
                 _solve_datasets(pending)
                 from bench_core.runner.dispatch import dispatch
 
-                stored |= dispatch(pending, len(distinct), stored.values(), make_job, store, jobs, scheduler)
+                stored |= dispatch(pending, len(distinct), stored.values(), make_job, store, jobs, scheduler, force)
                 return [stored[cell.key] for cell in cells]
     print(f"Nothing to compute: every cell is stored in {store.folder}.", file=sys.stderr)
     return [stored[cell.key] for cell in cells]

@@ -41,3 +41,15 @@ def test_a_long_cell_is_estimated_from_the_work_that_it_declares(cell, toys, mon
     method = replace(toys.TOY, discoverer=Long())
     assert Schedule([replace(cell(value=0.2), method=method)], []).seconds_left(1) == pytest.approx(2000)
     assert Schedule([replace(cell(value=0.5), method=method)], []).seconds_left(1) < 100
+
+    shortened, full = (replace(cell(value=value), method=method) for value in (0.02, 0.2))
+    assert Schedule([full], [timed(shortened, 150)]).seconds_left(1) == pytest.approx(2000)
+    assert Schedule([full], [timed(full, 1500)]).seconds_left(1) == 1500
+
+
+def test_what_checkpoints_hold_is_not_left_to_do(cell):
+    fresh, resumed, overdue = cells = [cell(seed) for seed in range(3)]
+    schedule = Schedule(cells, [timed(cell(9), 1000)], {resumed.key: 700, overdue.key: 2000})
+    assert schedule.seconds_left(1) == 1000 + 300 + 200
+    assert [schedule.start_next() for _ in cells] == [overdue, resumed, fresh]
+    assert schedule.seconds_left(1) == pytest.approx(1500, abs=100)
